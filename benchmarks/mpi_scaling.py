@@ -28,7 +28,7 @@ def measure(size, petsc_options):
     from petsc4py import PETSc
 
     import sparsecp
-    from linsolve.petsc_matrix import RowMatrix
+    from linsolve.petsc.matrix import RowMatrix
     from sparsecp import distributed
     from sparsecp.distributed.ranks import MpiRanks
     from sparsecp.profile import peak_memory_bytes
@@ -36,7 +36,7 @@ def measure(size, petsc_options):
     comm, idle = MPI.COMM_WORLD, peak_memory_bytes()
     problem = distributed.obstacle_3d(size)
     calls = []
-    for owner, name in ((MpiRanks, "combine_sum"), (MpiRanks, "maxima"), (RowMatrix, "_reduced")):
+    for owner, name in ((MpiRanks, "combine_each"), (RowMatrix, "_reduced")):
         setattr(owner, name, counted(getattr(owner, name), calls))
     PETSc.Log.begin()
     event = PETSc.Log.Event("sparsecp")

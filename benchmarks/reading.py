@@ -16,7 +16,7 @@ import scipy.sparse as sp
 
 import sparsecp
 from sparsecp.formats import read_vector, tntp, write_problem, write_solution
-from sparsecp.text import Source
+from sparsecp.text.source import Source
 
 SIZES = (10**5, 10**6)
 DIAGONALS = (-300, -1, 0, 1, 300)

@@ -8,7 +8,7 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import dijkstra
 
 from sparsecp.formats import tntp
-from sparsecp.text import Source
+from sparsecp.text.source import Source
 
 
 def assess(files: list[Path], flows: Any, toll_weight: float, distance_weight: float) -> dict[str, float]:

@@ -13,10 +13,10 @@ if TYPE_CHECKING:
 
 # Each module has a class that takes the options, and `unavailable()`, which says what is missing or None.
 BUILT_IN = {
-    "cholmod": ("linsolve.cholmod", "Cholmod"),
-    "superlu": ("linsolve.superlu", "SuperLU"),
-    "amg": ("linsolve.amg", "AMG"),
-    "petsc": ("linsolve.petsc", "Petsc"),
+    "cholmod": ("linsolve.direct.cholmod", "Cholmod"),
+    "superlu": ("linsolve.direct.superlu", "SuperLU"),
+    "amg": ("linsolve.iterative.amg", "AMG"),
+    "petsc": ("linsolve.petsc.backend", "Petsc"),
 }
 
 _registered: dict[str, Callable[[], Any]] = {}

@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 
 from linsolve import registry
-from linsolve.choice import Choice, choose
+from linsolve.analysis.choice import Choice, choose
+from linsolve.analysis.structure import Structure
+from linsolve.direct.refinement import Refined
 from linsolve.options import LinearOptions
 from linsolve.protocol import (
     BackendUnavailableError,
@@ -18,9 +20,8 @@ from linsolve.protocol import (
     UnsuitableBackendError,
     Vector,
 )
-from linsolve.refinement import Refined
+from linsolve.sparse.ranks import ONE_PROCESS, Ranks
 from linsolve.stopwatch import Stopwatch
-from linsolve.structure import Structure, same_pattern
 
 # An answer this good is never worth another factorization or backend, whatever accuracy was asked for.
 GOOD_ENOUGH = 1e-6
@@ -33,7 +34,14 @@ HOPELESS = 0.1
 class Strategy:
     """Drives an engine: a backend with `set_values` and `set_diagonal`, or any other inside `Refined`."""
 
-    def __init__(self, backend: Any, stopwatch: Stopwatch, near_null_space: Vector | None = None) -> None:
+    def __init__(
+        self,
+        backend: Any,
+        stopwatch: Stopwatch,
+        near_null_space: Vector | None = None,
+        ranks: Ranks = ONE_PROCESS,
+    ) -> None:
+        self._ranks = ranks
         self._own = None if isinstance(backend, LinearOptions) else backend
         self.options = backend if self._own is None else LinearOptions()
         if reason := registry.unavailable(self.options.name):
@@ -45,7 +53,7 @@ class Strategy:
         )
         self.reason, self.iterations = "", 0
         self.resigned_to = 0.0  # a residual that nothing could improve on
-        self._stopwatch, self._modes = stopwatch, near_null_space
+        self.stopwatch, self._modes = stopwatch, near_null_space
         self._matrix: Matrix = None
         self._engine: Any = None
         self._choice: Choice | None = None
@@ -60,17 +68,23 @@ class Strategy:
         """Take a canonical CSR matrix that no one will change, and what is already known about it."""
         if matrix is self._matrix:
             return
-        self.structure = structure or Structure(matrix, self._modes)
-        with self._stopwatch("analysis"):
+        self.structure = structure or Structure(matrix, self._modes, self._ranks)
+        with self.stopwatch("analysis"):
             if self._engine is None or not self._analysis_holds():
                 self._engine, self._choice = None, None
         self._matrix, self._values_set, self.d = matrix, False, None
 
+    def start_afresh(self, near_null_space: Vector | None) -> None:
+        """Keep no analysis for the next matrix, which is in other units."""
+        self._modes, self._matrix, self._engine, self._choice = near_null_space, None, None, None
+
     def _analysis_holds(self) -> bool:
         old, new = self._analysed, self.structure
-        if not same_pattern(old.matrix, new.matrix) or (old.positive_diagonal and not new.positive_diagonal):
+        if not self._ranks.same_pattern(old.matrix, new.matrix) or (
+            old.positive_diagonal and not new.positive_diagonal
+        ):
             return False
-        if self._own is not None or self.name == "superlu" or old.kind == "general":
+        if self._takes_any_values or old.kind == "general":
             return True
         return old.kind == new.kind and (old.signs is None or bool((old.signs == new.signs).all()))
 
@@ -79,7 +93,7 @@ class Strategy:
         if self._choice is None:
             self._choice = Choice((self.name,), "it was asked for")
             if self.automatic:
-                with self._stopwatch("analysis"):
+                with self.stopwatch("analysis"):
                     self._choice = choose(self.structure, self.options)
         return self._choice
 
@@ -93,27 +107,28 @@ class Strategy:
         if self._engine is None:
             self.name, self.reason = self.choice().names[0], self.choice().reason
             backend = self._own if self._own is not None else registry.create(self.name, self.options)
-            engine = backend if hasattr(backend, "set_diagonal") else Refined(backend, self._stopwatch)
+            engine = backend if hasattr(backend, "set_diagonal") else Refined(backend, self.stopwatch)
             if self._own is None and self.name in registry.BUILT_IN:
-                backend.stopwatch = self._stopwatch
-            with self._stopwatch("analysis"):
+                backend.stopwatch = self.stopwatch
+            with self.stopwatch("analysis"):
                 if hasattr(engine, "analyze"):
                     engine.analyze(self._matrix, self.structure)
+            self._takes_any_values = not self.built_in or getattr(backend, "takes_any_values", False)
             self._engine, self._analysed, self._values_set = engine, self.structure, False
         if not self._values_set:
-            with self._stopwatch("assembly"):
+            with self.stopwatch("assembly"):
                 self._engine.set_values(self._matrix)
             self._values_set = True
         return self._engine
 
     def factorize(self, d: Vector) -> None:
         """Prepare to solve with J + diag(d), unless that is already done."""
-        if self.d is not None and np.array_equal(d, self.d):
+        if not self._ranks.any(self.d is None or not np.array_equal(d, self.d)):
             return
         self.d = None
         try:
             engine = self.engine()
-            with self._stopwatch("amg_update" if self.iterative else "assembly"):
+            with self.stopwatch("amg_update" if self.iterative else "assembly"):
                 engine.set_diagonal(d)
         except LinearSolverError as error:
             if not self._fall_back(d, str(error)):
@@ -166,7 +181,7 @@ class Strategy:
 
     def _attempt(self, b: Vector, rtol: float, transpose: bool) -> Solution:
         try:
-            with self._stopwatch("solve"):
+            with self.stopwatch("solve"):
                 solution: Solution = self._engine.solve(b, rtol=rtol, transpose=transpose)
         except (RuntimeError, ArithmeticError, np.linalg.LinAlgError) as error:
             raise LinearSolverError(f"the linear solver {self.name} failed: {error}") from error

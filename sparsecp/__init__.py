@@ -3,12 +3,12 @@
 from sparsecp import report
 from sparsecp.comparison import compare
 from sparsecp.formats import read
-from sparsecp.jacobian_check import check_jacobian
-from sparsecp.models.contact import from_contact
+from sparsecp.models.contact.forms import from_contact
 from sparsecp.models.qp import from_qp
 from sparsecp.models.traffic import from_traffic
 from sparsecp.options import Options
-from sparsecp.problem import LCP, NCP
+from sparsecp.problems.jacobian_check import check_jacobian
+from sparsecp.problems.problem import LCP, NCP
 from sparsecp.result import Result, Status
 from sparsecp.sensitivity import sensitivity
 from sparsecp.solve import Solver, solve

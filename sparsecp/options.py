@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 from linsolve import Backend, LinearOptions
 from linsolve.settings import check_settings, setting, settings_of, updated
 from linsolve.solver import checked_backend
-from sparsecp.text import read_text
+from sparsecp.text.source import read_text
 
 METHODS = (
     "auto",

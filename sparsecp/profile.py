@@ -4,7 +4,7 @@ import sys
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from sparsecp.tables import Table, megabytes
+from sparsecp.text.tables import Table, megabytes
 
 # Every phase, in the order of a report, with its caption.
 PHASES = {

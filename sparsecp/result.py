@@ -4,9 +4,9 @@ import textwrap
 from dataclasses import dataclass, field
 from enum import StrEnum
 
-from sparsecp.arrays import Vector
+from sparsecp.problems.arrays import Vector
 from sparsecp.profile import Profile
-from sparsecp.tables import WIDTH, Table, escaped
+from sparsecp.text.tables import WIDTH, Table, escaped
 
 
 class Status(StrEnum):

@@ -16,13 +16,14 @@ import numpy as np
 import scipy.sparse as sp
 
 from linsolve import LinearSolver, LinearSolverError
-from linsolve.structure import scaled, with_values
-from sparsecp.arrays import Matrix, Vector, as_columns
-from sparsecp.equilibration import equilibrate
+from linsolve.sparse.matrices import rescaled, with_values
 from sparsecp.options import resolve
-from sparsecp.problem import Problem
+from sparsecp.preparation.equilibration import equilibrate
+from sparsecp.problems.arrays import Matrix, Vector, as_columns
+from sparsecp.problems.box import natural_residual
+from sparsecp.problems.model import MOST_NAMES, model_of
+from sparsecp.problems.problem import Problem
 from sparsecp.result import Result
-from sparsecp.verdict import WORST_ROWS, natural_residual
 
 # A value below this share of the terms around it is rounding, as a linear solve magnifies it.
 ROUNDING = 1e-10
@@ -43,7 +44,7 @@ class _FreeSystem:
         self.free = free
         # The other variables keep a row of the identity, so that multigrid still finds whole nodes.
         keep = free.astype(float)
-        matrix = sp.csr_array(scaled(jacobian, keep, keep) + sp.diags_array(1 - keep))
+        matrix = sp.csr_array(rescaled(jacobian, keep, keep) + sp.diags_array(1 - keep))
         matrix.eliminate_zeros()
         scales = equilibrate(matrix, modes)
         self._rows, self._columns = scales.rows[:, None], scales.columns[:, None]
@@ -142,7 +143,7 @@ def sensitivity(problem: Problem, result: Result, *, linear_solver: Any = "auto"
             system = _FreeSystem(point.jacobian, point.free & ~degenerate, problem.near_null_space, backend)
     indices = np.flatnonzero(degenerate)
     if indices.size:
-        shown = ", ".join(map(str, indices[:WORST_ROWS])) + ", …" * (indices.size > WORST_ROWS)
+        shown = ", ".join(map(str, indices[:MOST_NAMES])) + ", …" * (indices.size > MOST_NAMES)
         warnings.warn(
             f"the solution is degenerate at {indices.size} of its variables ({shown}): x is on a bound and"
             " f is zero, as far as its accuracy can tell. It may have only one-sided derivatives, or not be"
@@ -159,8 +160,7 @@ def _check_arguments(problem: Problem, result: Result) -> None:
         raise TypeError(f"problem must be an LCP or an NCP, not {type(problem).__name__}")
     if not isinstance(result, Result):
         raise TypeError(f"result must be what solve returned, not {type(result).__name__}")
-    if not problem._ranks.serial:
-        raise ValueError("sensitivities are computed on one process only")
+    model_of(problem).require("sensitivity")
     if not result.success:
         raise ValueError(f"only a solution has sensitivities, but the status is '{result.status}'")
     if result.x.size != problem.n:

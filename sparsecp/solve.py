@@ -1,20 +1,22 @@
 """The front door: check, scale, run the plan's methods in turn, and report the verdict."""
 
-import copy
 from collections.abc import Callable
 from time import perf_counter
 from typing import Any
 
 import numpy as np
 
-from sparsecp.arrays import Vector, as_bounds, as_matrix, as_vector
-from sparsecp.extrapolation import extrapolated
-from sparsecp.options import Config, resolve
-from sparsecp.plan import check_plan
-from sparsecp.preparation import Preparation
-from sparsecp.problem import LCP, Problem
-from sparsecp.result import Iteration, Result
-from sparsecp.run import Run
+from linsolve.sparse.ranks import Ranks
+from sparsecp.methods.plan import check_plan
+from sparsecp.methods.run import Run
+from sparsecp.methods.shortcuts.extrapolation import extrapolated
+from sparsecp.options import Config, Options, resolve
+from sparsecp.preparation.preparation import Preparation
+from sparsecp.problems.arrays import Vector
+from sparsecp.problems.model import Changes, model_of
+from sparsecp.problems.problem import LCP, Problem
+from sparsecp.result import Iteration, Result, Status
+from sparsecp.text.cautions import warn
 
 
 def solve(
@@ -51,7 +53,7 @@ def solve(
     named = {"method": method, "linear_solver": linear_solver, "tol": tol, "max_iter": max_iter}
     named |= {"time_limit": time_limit, "verbose": verbose}
     result = Solver(problem, config=config, callback=callback, **named, **options).solve(x0)
-    problem._ranks.release_unused()
+    model_of(problem).ranks.release_unused()
     return result
 
 
@@ -62,10 +64,6 @@ class Solver:
     from which the next solve starts. It takes the keywords of `solve`. One thread may use it at a time.
     """
 
-    def __new__(cls, problem: Any = None, **options: Any) -> "Solver":
-        special = problem._solver_class() if cls is Solver and isinstance(problem, Problem) else None
-        return super().__new__(special or cls)
-
     def __init__(
         self,
         problem: Problem,
@@ -74,14 +72,22 @@ class Solver:
         callback: Callable[[Iteration], Any] | None = None,
         **options: Any,
     ) -> None:
-        if not isinstance(problem, Problem):
-            raise TypeError(f"problem must be an LCP or an NCP, not {type(problem).__name__}")
-        if callback is not None and not callable(callback):
-            raise TypeError(f"callback must be callable, not {type(callback).__name__}")
-        self._options, self._callback = resolve(config, options), callback
+        self._problem, model = problem, model_of(_checked(problem))
+        ranks = model.ranks
+        with ranks.together():
+            if callback is not None and not callable(callback):
+                raise TypeError(f"callback must be callable, not {type(callback).__name__}")
+            self._options = resolve(config, options)
+            model.linear_solver(self._options.linear_solver)
+        _require_same(self._options, ranks)
         check_plan(problem, self._options)
-        self._problem = problem
-        self._preparation = Preparation(self._options)
+
+        def shared_callback(iteration: Iteration) -> Any:
+            with ranks.together():
+                return callback and callback(iteration)
+
+        self._callback = shared_callback if ranks.any(callback is not None) else None
+        self._preparation = Preparation(problem, self._options.linear_solver)
         self._solutions: list[Vector] = []  # the last two
 
     @property
@@ -89,41 +95,72 @@ class Solver:
         """The problem as it now stands. `update` never changes the one that was passed in."""
         return self._problem
 
-    def update(self, *, q: Any = None, M: Any = None, lower: Any = None, upper: Any = None) -> None:
-        """Replace any of these. n stays, but M's pattern may change. After an error nothing has changed."""
-        problem = copy.copy(self._problem)
-        if q is not None or M is not None:
-            if not isinstance(problem, LCP):
-                raise TypeError("only a linear problem has M and q; change what f and jac read instead")
-            if q is not None:
-                problem.q = as_vector(q, "q", problem.n)
-            if M is not None:
-                problem.M = as_matrix(M, "M")
-                if problem.M.shape[0] != problem.n:
-                    raise ValueError(f"M must keep its shape {(problem.n,) * 2}, but has {problem.M.shape}")
-        if lower is not None or upper is not None:
-            problem.lower, problem.upper = as_bounds(
-                problem.lower if lower is None else lower,
-                problem.upper if upper is None else upper,
-                problem.n,
+    def update(
+        self,
+        problem: Problem | None = None,
+        *,
+        q: Any = None,
+        M: Any = None,
+        lower: Any = None,
+        upper: Any = None,
+    ) -> None:
+        """Go on with another `problem`, such as one from `replace`; or replace any of the others.
+
+        Those are of the internal form: n stays, but M's pattern may change. After an error nothing has changed.
+        """
+        changes, previous = Changes(q, M, lower, upper), self._problem
+        if problem is not None and changes:
+            raise TypeError("update takes a problem, or else any of q, M, lower and upper")
+        changed = model_of(previous).updated(changes) if problem is None else _checked(problem)
+        model = model_of(changed)
+        if type(model.ranks) is not type(model_of(previous).ranks):
+            raise TypeError(
+                "a Solver cannot change between a distributed problem and one on a single process"
             )
-        check_plan(problem, self._options)
-        self._problem = problem
+        check_plan(changed, self._options)
+        if problem is not None:
+            carried = (model.carried(x, previous) for x in self._solutions)
+            self._solutions = [x for x in carried if x is not None]
+            if not model.shares_structure(previous):
+                self._preparation.forget(changed)
+        self._problem = changed
 
     def solve(self, x0: Any = None) -> Result:
         """Solve from `x0`, or else from the last solution, carried on in the direction of its last change."""
-        began = perf_counter()
+        began, model = perf_counter(), model_of(self._problem)
         self._preparation.stopwatch.reset()
-        x0 = None if x0 is None else as_vector(x0, "x0", self._problem.lower.size)
+        model.ranks.require_same(x0 is not None, "whether x0 is given")
+        with model.ranks.together():
+            x0 = None if x0 is None else model.vector(x0, "x0")
+        run = Run(self._problem, self._preparation, self._options, self._callback, began)
         # Methods test for overflow themselves, and a trial point may lie where f is undefined.
-        with np.errstate(all="ignore"):
-            x0 = self._guess() if x0 is None else x0
-            result = Run(self._problem, self._preparation, self._callback, began).result(x0)
+        with model.ranks.together(), model.ranks.interruptible(), np.errstate(all="ignore"):
+            result = run.result(self._guess() if x0 is None else x0)
         if result.success:
             self._solutions = [*self._solutions[-1:], result.x.copy()]
+        elif result.status is Status.INTERRUPTED:  # perhaps in the middle of an update
+            self._preparation.forget(self._problem)
+        for caution in run.cautions:
+            warn(caution)
         return result
 
     def _guess(self) -> Vector | None:
         if len(self._solutions) == 2 and isinstance(self._problem, LCP):
             return extrapolated(self._problem, *self._solutions)
         return self._solutions[-1] if self._solutions else None
+
+
+def _checked(problem: object) -> Problem:
+    if not isinstance(problem, Problem):
+        raise TypeError(f"problem must be an LCP or an NCP, not {type(problem).__name__}")
+    return problem
+
+
+def _require_same(options: Options, ranks: Ranks) -> None:
+    linear = options.linear_solver
+    each = ranks.exchanged(
+        vars(options) | {"verbose": None, "linear_solver": getattr(linear, "__dict__", None)}
+    )
+    for name in each[0]:
+        if any(other[name] != each[0][name] for other in each[1:]):
+            raise ValueError(f"the option {name} must be the same on all ranks")

@@ -3,7 +3,9 @@
 import numpy as np
 import scipy.sparse as sp
 
+from linsolve import LinearOptions
 from sparsecp import LCP
+from sparsecp.preparation.preparation import Preparation
 
 
 def laplacian(size, dimensions=2):
@@ -36,6 +38,11 @@ def linear_program(rows, columns, seed=0):
     a = sp.csr_array((random.standard_normal(2 * columns), places), shape=(rows, columns))
     a = a + sp.eye_array(rows, columns)
     return sp.block_array([[None, -a.T], [a, None]], format="csr")
+
+
+def unscaled(problem):
+    """The problem as a published variant sees it."""
+    return Preparation(problem, LinearOptions()).scaling(problem, None).unscaled()
 
 
 def residual(problem, x):

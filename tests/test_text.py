@@ -8,8 +8,8 @@ import tracemalloc
 
 import pytest
 
-from sparsecp import text
-from sparsecp.text import FormatError, read_text
+from sparsecp.text import source as text
+from sparsecp.text.source import FormatError, read_text
 
 TEXT = "# Träger\ntol = 1e-9\n"
 COMPRESSORS = [gzip.compress, bz2.compress, lzma.compress]

@@ -10,7 +10,7 @@ from planted import assert_solved, laplacian, residual
 from scipy.optimize import linprog
 
 from sparsecp import LCP, NCP, gallery, solve
-from sparsecp.infeasibility import proves_infeasible
+from sparsecp.verification.infeasibility import proves_infeasible
 
 
 def random_problem(seed):

@@ -4,7 +4,7 @@ import argparse
 
 from linsolve import backends
 from sparsecp.cli.console import show, show_json
-from sparsecp.tables import Table
+from sparsecp.text.tables import Table
 
 
 def declare(parser: argparse.ArgumentParser) -> None:

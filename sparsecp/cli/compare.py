@@ -9,7 +9,7 @@ from sparsecp.cli.console import NOT_SOLVED, SOLVED, note, show, show_json
 from sparsecp.comparison.result import Comparison, Trial
 from sparsecp.comparison.trials import MEMORY_SHARE, TIME_LIMIT, compare
 from sparsecp.formats.output import check_writable
-from sparsecp.problem import Problem
+from sparsecp.problems.problem import Problem
 from sparsecp.report.page import check_report
 
 

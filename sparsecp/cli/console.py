@@ -9,7 +9,7 @@ from typing import Any, TextIO
 
 import numpy as np
 
-from sparsecp.tables import printable
+from sparsecp.text.tables import printable
 
 SOLVED, NOT_SOLVED, BAD_INPUT = 0, 1, 2
 # Of the object that --json prints. Keys may be added within a version.

@@ -5,10 +5,10 @@ import os
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
-from sparsecp.arrays import Vector, as_vector
 from sparsecp.formats import FORMATS, read, read_vector
 from sparsecp.formats.matrix_market import siblings_present
-from sparsecp.problem import Problem
+from sparsecp.problems.arrays import Vector, as_vector
+from sparsecp.problems.problem import Problem
 
 
 def declare(parser: argparse.ArgumentParser) -> None:

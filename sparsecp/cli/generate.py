@@ -4,13 +4,13 @@ import argparse
 import math
 from collections.abc import Callable
 
-from linsolve.fill import available_bytes
+from linsolve.analysis.memory import available_bytes
 from linsolve.settings import chosen
 from sparsecp.cli.console import show
 from sparsecp.formats.output import check_writable
 from sparsecp.formats.writing import PROBLEM_SUFFIXES, write_problem
 from sparsecp.gallery import GENERATORS
-from sparsecp.problem import LCP
+from sparsecp.problems.problem import LCP
 
 # Quick for every generator, the three-dimensional ones too.
 DEFAULT_SIZE = 20

@@ -6,15 +6,15 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from sparsecp.arrays import Vector
 from sparsecp.cli import files
 from sparsecp.cli.console import BAD_INPUT, NOT_SOLVED, SOLVED
 from sparsecp.distributed import reading
 from sparsecp.distributed.binary import integer_type
+from sparsecp.distributed.model import on_petsc
 from sparsecp.distributed.ranks import MpiRanks
-from sparsecp.distributed.solver import on_petsc
 from sparsecp.options import Options
-from sparsecp.problem import Problem
+from sparsecp.problems.arrays import Vector
+from sparsecp.problems.problem import Problem
 from sparsecp.result import Result
 from sparsecp.solve import solve
 
@@ -44,7 +44,8 @@ def run(arguments: argparse.Namespace, options: Options, check_outputs: Check, d
     try:
         with ranks.together():
             ranks.require_same([arguments.problem, arguments.output], "the problem and --output")
-            whole, result = _solved(ranks, arguments, on_petsc(options), check_outputs)
+            on_petsc(options.linear_solver)
+            whole, result = _solved(ranks, arguments, options, check_outputs)
         with ranks.together():
             if ranks.leader:
                 deliver(arguments, whole, result)

@@ -10,7 +10,8 @@ from sparsecp.cli.console import NOT_SOLVED, SOLVED, note, show, show_json
 from sparsecp.formats.output import check_writable
 from sparsecp.formats.writing import SOLUTION_SUFFIXES, write_solution
 from sparsecp.options import Options, resolve
-from sparsecp.problem import Problem
+from sparsecp.problems.model import model_of
+from sparsecp.problems.problem import Problem
 from sparsecp.report.page import check_report
 from sparsecp.result import Result, Status
 from sparsecp.solve import solve
@@ -66,7 +67,7 @@ def check_outputs(arguments: argparse.Namespace) -> None:
 def write_answer(arguments: argparse.Namespace, problem: Problem, result: Result) -> None:
     if arguments.output is None:
         return
-    arrays = dict(problem._arrays(result.x))
+    arrays = dict(model_of(problem).arrays(result.x))
     if result.certificate is not None:
         arrays["certificate"] = result.certificate
     write_solution(arguments.output, result.x, result.y, status=result.status, arrays=arrays)
@@ -84,7 +85,7 @@ def write_report(arguments: argparse.Namespace, problem: Problem, result: Result
 
 def print_summary(arguments: argparse.Namespace, problem: Problem, result: Result) -> None:
     objective = problem.objective(result.x)
-    figures = ({} if objective is None else {"objective": objective}) | problem._figures(result.x)
+    figures = ({} if objective is None else {"objective": objective}) | model_of(problem).figures(result.x)
     if arguments.json:
         show_json(_summary(problem, result) | figures)
     else:

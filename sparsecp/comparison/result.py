@@ -11,8 +11,8 @@ from sparsecp.formats.output import replacing
 from sparsecp.options import Options
 from sparsecp.profile import PHASES, Profile
 from sparsecp.result import Iteration, Status
-from sparsecp.tables import WIDTH, Table, escaped, megabytes, printable
-from sparsecp.text import PathLike
+from sparsecp.text.source import PathLike
+from sparsecp.text.tables import WIDTH, Table, escaped, megabytes, printable
 
 # Of the config file. It stands in a comment, since every key of a config is an option.
 FORMAT_VERSION = 1

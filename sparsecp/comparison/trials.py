@@ -10,17 +10,18 @@ from functools import partial
 from typing import Any
 
 from linsolve import LinearOptions, backends
-from linsolve.fill import available_bytes
+from linsolve.analysis.memory import available_bytes
 from linsolve.settings import Setting
-from sparsecp.arrays import Vector, as_vector
 from sparsecp.comparison.process import Ending, require_fork, run_limited
 from sparsecp.comparison.result import Comparison, Trial
 from sparsecp.options import Config, Options, resolve
-from sparsecp.problem import Problem
+from sparsecp.problems.arrays import Vector, as_vector
+from sparsecp.problems.model import model_of
+from sparsecp.problems.problem import Problem
 from sparsecp.profile import Profile
 from sparsecp.result import Iteration
 from sparsecp.solve import Solver, solve
-from sparsecp.tables import megabytes, printable
+from sparsecp.text.tables import megabytes, printable
 
 # Long enough for a factorization of a million unknowns in two dimensions.
 TIME_LIMIT = 300.0
@@ -60,10 +61,9 @@ def compare(
     measured. Without `os.fork`, as on Windows, this raises NotImplementedError.
     """
     require_fork()
-    if isinstance(problem, Problem) and not problem._ranks.serial:
-        raise ValueError("compare runs on one process only, and this problem is distributed")
     if not isinstance(problem, Problem):
         raise TypeError(f"problem must be an LCP or an NCP, not {type(problem).__name__}")
+    model_of(problem).require("compare")
     x0 = None if x0 is None else as_vector(x0, "x0", problem.n)
     positive = Setting(float, "a limit").checked
     seconds = TIME_LIMIT if time_limit is None else positive("time_limit", time_limit)

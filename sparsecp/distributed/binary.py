@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from sparsecp.arrays import Matrix, Vector
-from sparsecp.text import FormatError, PathLike
+from sparsecp.problems.arrays import Matrix, Vector
+from sparsecp.text.source import FormatError, PathLike
 
 MATRIX, VECTOR = 1211216, 1211214
 REAL = np.dtype(">f8")

@@ -3,18 +3,16 @@
 import copy
 import operator
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import scipy.sparse as sp
 
-from linsolve.petsc_library import petsc
-from linsolve.petsc_matrix import RowMatrix, local_rows
-from sparsecp import problem as serial
-from sparsecp.arrays import Matrix, Vector, as_bounds, as_matrix, as_vector, shaped_vector
-from sparsecp.distributed.entries import Entries
+from linsolve.petsc.library import petsc
+from linsolve.petsc.matrix import local_rows
 from sparsecp.distributed.ranks import MpiRanks
-from sparsecp.verdict import WORST_ROWS
+from sparsecp.problems import problem as serial
+from sparsecp.problems.arrays import Matrix, Vector, as_matrix, as_vector, shaped_vector
 
 
 class Distributed(serial.Problem):
@@ -51,29 +49,6 @@ class Distributed(serial.Problem):
             )
         return rows
 
-    def _updated(self, q: Any, M: Any, lower: Any, upper: Any) -> "Distributed":
-        """A copy with whichever of these are given."""
-        problem = copy.copy(self)
-        with self._ranks.together():
-            if not isinstance(self, LCP) and not (q is None and M is None):
-                raise TypeError("only a linear problem has M and q; change what f and jac read instead")
-            problem.lower, problem.upper = as_bounds(
-                self.lower if lower is None else plain(lower),
-                self.upper if upper is None else plain(upper),
-                len(self.rows),
-            )
-        return problem
-
-    def _worst_rows(self, rows: tuple[tuple[int, float], ...]) -> tuple[tuple[int, float], ...]:
-        each = self._ranks.exchanged([(self.rows.start + row, residual) for row, residual in rows])
-        every = [(row, residual) for part in each for row, residual in part]
-        return tuple(sorted(every, key=lambda entry: -np.nan_to_num(entry[1], nan=np.inf))[:WORST_ROWS])
-
-    def _solver_class(self) -> type:
-        from sparsecp.distributed.solver import CollectiveSolver
-
-        return CollectiveSolver
-
     def __repr__(self) -> str:
         return f"distributed.{type(self).__name__}(n={self.n}, rows={self.rows})"
 
@@ -108,17 +83,21 @@ class LCP(Distributed, serial.LCP):
         self._spread(rows.shape[0], lower, upper, near_null_space)
         with self._ranks.together():
             rows, self.q = self._fitted(rows, "M"), as_vector(plain(q), "q", len(self.rows))
-        self.M = RowMatrix(rows, self._ranks.comm)
+        self.M = self._ranks.assembled(rows)
 
-    def _updated(self, q: Any, M: Any, lower: Any, upper: Any) -> Distributed:
-        problem: Any = super()._updated(q, M, lower, upper)
+    def _change(self, M: Any, q: Any) -> None:
         self._ranks.require_same(M is not None, "whether M is given")
         with self._ranks.together():
             if q is not None:
-                problem.q = as_vector(plain(q), "q", len(self.rows))
+                self.q = as_vector(plain(q), "q", len(self.rows))
             rows = None if M is None else self._fitted(as_matrix(plain(M), "M", square=False), "M")
         if rows is not None:
-            problem.M = RowMatrix(rows, self._ranks.comm)
+            self.M = self._ranks.assembled(rows)
+
+    def _rebuilt(self, arguments: dict[str, Any], changed: set[str]) -> Self:
+        problem = copy.copy(self)
+        problem._change(arguments["M"] if "M" in changed else None, arguments["q"])
+        problem._spread(len(self.rows), arguments["lower"], arguments["upper"], arguments["near_null_space"])
         return problem
 
 
@@ -152,24 +131,37 @@ class NCP(Distributed, serial.NCP):
         comm: Any = None,
     ) -> None:
         ranks = self._ranks = MpiRanks(comm)
+        self._take(f, jac)
         with ranks.together():
+            if isinstance(size, bool) or not hasattr(size, "__index__"):
+                raise TypeError(f"size, the number of this rank's rows, must be an integer, not {size!r}")
+            if size < 0:
+                raise ValueError(f"size must not be negative, but is {size}")
+        self._spread(operator.index(size), lower, upper, near_null_space)
+        self._read: Callable[[Vector], Vector] = np.array
+        if ranks.any(reads is not None):
+            with ranks.together():
+                indices = _indices(self.rows if reads is None else reads, self.n)
+            self._read = ranks.reader(indices)
+
+    def _take(self, f: Callable[[Vector], Any], jac: Callable[[Vector], Any]) -> None:
+        with self._ranks.together():
             if jac is None:
                 raise ValueError("give jac: a Jacobian by differences is found on one process only")
             if not (callable(f) and callable(jac)):
                 raise TypeError(
                     f"f and jac must be callable, not {type(f).__name__} and {type(jac).__name__}"
                 )
-            if isinstance(size, bool) or not hasattr(size, "__index__"):
-                raise TypeError(f"size, the number of this rank's rows, must be an integer, not {size!r}")
-            if size < 0:
-                raise ValueError(f"size must not be negative, but is {size}")
-        self._spread(operator.index(size), lower, upper, near_null_space)
         self._function, self._jacobian_rows = f, jac
-        self._read: Callable[[Vector], Vector] = np.array
-        if ranks.any(reads is not None):
-            with ranks.together():
-                indices = _indices(self.rows if reads is None else reads, self.n)
-            self._read = Entries(ranks, indices)
+
+    def _arguments(self) -> dict[str, Any]:
+        return {"f": self._function, "jac": self._jacobian_rows} | serial.Problem._arguments(self)
+
+    def _rebuilt(self, arguments: dict[str, Any], changed: set[str]) -> Self:
+        problem = copy.copy(self)
+        problem._take(arguments["f"], arguments["jac"])
+        problem._spread(len(self.rows), arguments["lower"], arguments["upper"], arguments["near_null_space"])
+        return problem
 
     def f(self, x: Vector) -> Vector:
         x = self._read(np.asarray(x, dtype=float))

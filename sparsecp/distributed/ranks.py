@@ -1,7 +1,6 @@
-"""The reductions over an MPI communicator, and the means by which all ranks stop together."""
+"""The ranks of a distributed problem, and the means by which they all stop together."""
 
 import atexit
-import json
 import signal
 import sys
 import threading
@@ -12,83 +11,37 @@ from typing import Any
 
 import numpy as np
 
-from linsolve.petsc_library import mpi, petsc
-from sparsecp.arrays import Vector
-from sparsecp.ranks import Ranks
+from linsolve.petsc.library import mpi, petsc
+from linsolve.petsc.ranks import PetscRanks
+from sparsecp.problems.arrays import Vector
 
 # Seconds that a failed rank waits to tell the others. Those that do not come are stuck waiting for it.
 GRACE = 20.0
 
 
-class MpiRanks(Ranks):
-    serial = False
-
+class MpiRanks(PetscRanks):
     def __init__(self, comm: Any = None) -> None:
         """`comm` is mpi4py's or PETSc's; by default, all ranks."""
         comm = mpi().COMM_WORLD if comm is None else comm
-        self.comm = comm.tompi4py() if isinstance(comm, petsc().Comm) else comm
-        if not isinstance(self.comm, mpi().Intracomm) or self.comm == mpi().COMM_NULL:
+        taken = comm.tompi4py() if isinstance(comm, petsc().Comm) else comm
+        if not isinstance(taken, mpi().Intracomm) or taken == mpi().COMM_NULL:
             raise TypeError(f"comm must be a communicator of mpi4py or PETSc, not {comm!r}")
-        self.leader = self.comm.rank == 0
+        super().__init__(taken)
         self.stranded = False  # whether this rank has failed, and could not tell the others
         self._interrupted = self._interruptible = False
-
-    def own(self, size: int) -> int:
-        """Note that this rank owns the next `size` rows, and return how many there are in all."""
-        self.sizes = self.joined(np.array([size]))
-        self.first_row = int(self.sizes[: self.comm.rank].sum())
-        return int(self.sizes.sum())
 
     def even_share(self, n: int, block: int = 1) -> range:
         """This rank's part of n rows, in whole blocks."""
         first, last = (n // block * rank // self.comm.size for rank in (self.comm.rank, self.comm.rank + 1))
         return range(block * first, block * last)
 
-    def combine_sum(self, value: float) -> float:
-        buffer = np.array([value], dtype=float)
-        self.comm.Allreduce(mpi().IN_PLACE, buffer, mpi().SUM)
-        return float(buffer[0])
-
     def combine_max(self, value: float) -> float:
-        # MPI's maximum may drop a NaN, so a flag travels beside the value. So does the news of Ctrl-C.
-        undefined = value != value
-        largest, undefined, interrupted = self.maxima(
-            np.array([-np.inf if undefined else value, undefined, self._interrupted], dtype=float)
-        )
+        """The news of Ctrl-C travels beside the value."""
+        largest, interrupted = self._flagged_max(value, self._interrupted)
         if interrupted and self._interruptible:
             self._interruptible = False
             raise KeyboardInterrupt
-        return np.nan if undefined else float(largest)
-
-    def release_unused(self) -> None:
-        petsc().garbage_cleanup(self.comm)
-
-    def maxima(self, values: Vector) -> Vector:
-        """Overwrite each entry with its largest value on any rank."""
-        self.comm.Allreduce(mpi().IN_PLACE, values, mpi().MAX)
-        return values
-
-    def joined(self, part: Vector) -> Vector:
-        """The parts of all ranks, end to end, on every rank."""
-        sizes = np.empty(self.comm.size, dtype=np.int64)
-        self.comm.Allgather(np.array([part.size], dtype=np.int64), sizes)
-        whole = np.empty(sizes.sum(), dtype=part.dtype)
-        self.comm.Allgatherv(np.ascontiguousarray(part), (whole, sizes))
-        return whole
-
-    def exchanged(self, value: Any) -> list[Any]:
-        """Every rank's `value`, which is plain data."""
-        text = self.joined(np.frombuffer(f"{json.dumps(value)}\n".encode(), dtype=np.uint8))
-        return [json.loads(line) for line in text.tobytes().splitlines()]
-
-    def require_same(self, value: Any, what: str) -> None:
-        values = self.exchanged(value)
-        for rank, other in enumerate(values):
-            if other != values[0]:
-                raise ValueError(
-                    f"{what} must be the same on all ranks, but is {values[0]} on rank 0 "
-                    f"and {other} on rank {rank}"
-                )
+        return largest
 
     @contextmanager
     def together(self) -> Iterator[None]:

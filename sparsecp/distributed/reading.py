@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from linsolve.amg import BLOCK_SIZES
+from linsolve.iterative.amg import BLOCK_SIZES
 from sparsecp import formats
-from sparsecp import problem as serial
-from sparsecp.arrays import Vector
 from sparsecp.distributed.binary import BinaryFile, integer_type
 from sparsecp.distributed.problem import LCP
 from sparsecp.distributed.ranks import MpiRanks
-from sparsecp.text import PathLike
+from sparsecp.problems import problem as serial
+from sparsecp.problems.arrays import Vector
+from sparsecp.text.source import PathLike
 
 
 def read(

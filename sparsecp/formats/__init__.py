@@ -3,6 +3,6 @@
 from sparsecp.formats.reading import FORMATS, read
 from sparsecp.formats.vectors import read_vector
 from sparsecp.formats.writing import write_problem, write_solution
-from sparsecp.text import FormatError
+from sparsecp.text.source import FormatError
 
 __all__ = ["FORMATS", "FormatError", "read", "read_vector", "write_problem", "write_solution"]

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from sparsecp.arrays import Vector
 from sparsecp.formats import stored
-from sparsecp.text import Source
+from sparsecp.problems.arrays import Vector
+from sparsecp.text.source import Source
 
 SIGNATURE = b"\x89HDF\r\n\x1a\n"
 

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from sparsecp.arrays import Matrix, Vector
 from sparsecp.formats import stored
-from sparsecp.formats.numerals import Rows, check_ending, plain, shown
-from sparsecp.text import Source
+from sparsecp.formats.text.numerals import Rows, check_ending, plain, shown
+from sparsecp.problems.arrays import Matrix, Vector
+from sparsecp.text.source import Source
 
 _BANNER = re.compile(rb"\s*+%%?[ \t]*matrix[ \t]?market(.*)", re.IGNORECASE)
 _SIZE_LINE = re.compile(rb"^[ \t]*+[^\s%].*\n?", re.MULTILINE)

@@ -8,10 +8,10 @@ from typing import IO, Any
 import numpy as np
 import scipy.sparse as sp
 
-from sparsecp.arrays import Matrix, Vector
 from sparsecp.formats import stored
-from sparsecp.problem import LCP
-from sparsecp.text import Source
+from sparsecp.problems.arrays import Matrix, Vector
+from sparsecp.problems.problem import LCP
+from sparsecp.text.source import Source
 
 ARCHIVE_SIGNATURES = (b"PK\x03\x04", b"PK\x05\x06")
 ARRAY_SIGNATURE = b"\x93NUMPY"

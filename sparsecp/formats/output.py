@@ -7,7 +7,7 @@ import uuid
 from collections.abc import Collection, Iterator
 from pathlib import Path
 
-from sparsecp.text import PathLike
+from sparsecp.text.source import PathLike
 
 
 def check_writable(path: PathLike, suffixes: Collection[str] | None = None) -> None:

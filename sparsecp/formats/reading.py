@@ -8,10 +8,13 @@ from typing import Any
 import numpy as np
 
 from linsolve.settings import chosen
-from sparsecp.formats import fclib, hdf5, matlab, matlab_arrays, matrix_market, npz, siconos, stored, tntp
+from sparsecp.formats import hdf5, matrix_market, npz, stored, tntp
+from sparsecp.formats.contact import fclib, siconos
+from sparsecp.formats.matlab import arrays as matlab_arrays
+from sparsecp.formats.matlab import problems as matlab
 from sparsecp.formats.vectors import read_vector
-from sparsecp.problem import LCP, Problem
-from sparsecp.text import PathLike, Source
+from sparsecp.problems.problem import LCP, Problem
+from sparsecp.text.source import PathLike, Source
 
 _BOUNDS = ("lower", "upper")
 _VECTORS = ("q", *_BOUNDS)

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from sparsecp.arrays import Matrix, Vector
-from sparsecp.problem import LCP
-from sparsecp.text import FormatError, Source
+from sparsecp.problems.arrays import Matrix, Vector
+from sparsecp.problems.problem import LCP
+from sparsecp.text.source import FormatError, Source
 
 FORMAT_VERSION = 1
 

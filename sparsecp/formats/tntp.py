@@ -7,12 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from sparsecp.arrays import Matrix, Vector, as_vector
 from sparsecp.formats import stored
-from sparsecp.formats.numerals import Rows, Words, check_ending, plain, shown
+from sparsecp.formats.text.numerals import Rows, Words, check_ending, plain, shown
 from sparsecp.models.traffic import from_traffic
-from sparsecp.problem import Problem
-from sparsecp.text import PathLike, Source
+from sparsecp.problems.arrays import Matrix, Vector, as_vector
+from sparsecp.problems.problem import Problem
+from sparsecp.text.source import PathLike, Source
 
 _TAG = re.compile(rb"^[ \t]*+<([^<>\n]*+)>(.*)", re.MULTILINE)
 _LINK_COLUMNS = ("tail", "head", "capacity", "length", "free-flow time", "B", "power")

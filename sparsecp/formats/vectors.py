@@ -6,10 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from sparsecp.arrays import Vector, as_vector, shaped_vector
-from sparsecp.formats import hdf5, matlab, matlab_arrays, matrix_market, npz, stored
-from sparsecp.formats.columns import read_column
-from sparsecp.text import PathLike, Source
+from sparsecp.formats import hdf5, matrix_market, npz, stored
+from sparsecp.formats.matlab import arrays as matlab_arrays
+from sparsecp.formats.matlab import problems as matlab
+from sparsecp.formats.text.columns import read_column
+from sparsecp.problems.arrays import Vector, as_vector, shaped_vector
+from sparsecp.text.source import PathLike, Source
 
 # A generous line of text. A constant vector compresses like a bomb, but is then no longer than this allows.
 _BYTES_PER_ENTRY = 64

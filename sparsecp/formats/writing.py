@@ -6,11 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
-from sparsecp.arrays import Vector, shaped_vector
-from sparsecp.formats import matlab, matrix_market, npz, stored
+from sparsecp.formats import matrix_market, npz, stored
+from sparsecp.formats.matlab import problems as matlab
 from sparsecp.formats.output import check_writable, replacing
-from sparsecp.problem import LCP
-from sparsecp.text import PathLike
+from sparsecp.problems.arrays import Vector, shaped_vector
+from sparsecp.problems.model import model_of
+from sparsecp.problems.problem import LCP
+from sparsecp.text.source import PathLike
 
 PROBLEM_SUFFIXES = (".npz", ".mtx", ".mat")
 SOLUTION_SUFFIXES = (".npz", ".mtx", ".csv")
@@ -26,8 +28,7 @@ def write_problem(path: PathLike, lcp: LCP) -> list[Path]:
     """
     if not isinstance(lcp, LCP):
         raise TypeError(f"only a linear problem (LCP) can be written to a file, not {type(lcp).__name__}")
-    if not lcp._ranks.serial:
-        raise ValueError("write_problem runs on one process only, and this problem is distributed")
+    model_of(lcp).require("write_problem")
     check_writable(path, PROBLEM_SUFFIXES)
     path = Path(path)
     if path.suffix.lower() == ".mtx":

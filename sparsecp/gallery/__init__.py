@@ -16,7 +16,7 @@ from sparsecp.gallery.obstacles import (
 )
 from sparsecp.gallery.roads import road_grid
 from sparsecp.gallery.spheres import sphere_pile
-from sparsecp.problem import LCP
+from sparsecp.problems.problem import LCP
 
 # The linear problems, which a file can hold, by their names on the command line.
 GENERATORS: dict[str, Callable[[int], LCP]] = {

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from sparsecp.arrays import Vector
-from sparsecp.problem import LCP, NCP
+from sparsecp.problems.arrays import Vector
+from sparsecp.problems.problem import LCP, NCP
 
 Function = Callable[[Vector], Any]
 

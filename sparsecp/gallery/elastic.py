@@ -6,9 +6,10 @@ from itertools import product
 import numpy as np
 import scipy.sparse as sp
 
-from sparsecp.arrays import Matrix, Vector
 from sparsecp.gallery.arguments import checked_positive, checked_size
-from sparsecp.models.contact import Contact, from_contact
+from sparsecp.models.contact.forms import from_contact
+from sparsecp.models.contact.problem import Contact
+from sparsecp.problems.arrays import Matrix, Vector
 
 # Lamé's constants for a Young's modulus of 1 and a Poisson's ratio of 0.3.
 LAMBDA, MU = 0.3 / (1.3 * 0.4), 1 / 2.6

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.sparse as sp
 
-from sparsecp.arrays import Matrix, Vector
 from sparsecp.gallery.arguments import checked_size
+from sparsecp.problems.arrays import Matrix, Vector
 
 
 class Grid:

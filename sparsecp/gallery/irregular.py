@@ -3,9 +3,9 @@
 import numpy as np
 import scipy.sparse as sp
 
-from sparsecp.arrays import Matrix, Vector
 from sparsecp.gallery.arguments import checked_positive, checked_size
-from sparsecp.problem import LCP
+from sparsecp.problems.arrays import Matrix, Vector
+from sparsecp.problems.problem import LCP
 
 # Voronoi cells, alternately stiff and soft: enough that stiff islands float inside soft material.
 PATCHES = 40

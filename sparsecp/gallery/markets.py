@@ -4,7 +4,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from sparsecp.gallery.arguments import checked_size
-from sparsecp.problem import LCP
+from sparsecp.problems.problem import LCP
 
 
 def spatial_price(size: int) -> LCP:

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from sparsecp.arrays import Matrix, Vector
 from sparsecp.gallery.grid import Grid
-from sparsecp.problem import LCP, NCP
+from sparsecp.problems.arrays import Matrix, Vector
+from sparsecp.problems.problem import LCP, NCP
 
 # The membrane of `obstacle_2d` touches on a disc of this radius, 28% of the square.
 CONTACT_RADIUS = 0.6

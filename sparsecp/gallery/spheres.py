@@ -3,9 +3,10 @@
 import numpy as np
 import scipy.sparse as sp
 
-from sparsecp.arrays import Matrix, Vector
 from sparsecp.gallery.arguments import checked_size
-from sparsecp.models.contact import Contact, from_contact
+from sparsecp.models.contact.forms import from_contact
+from sparsecp.models.contact.problem import Contact
+from sparsecp.problems.arrays import Matrix, Vector
 
 # Centres leave their lattice sites by up to this much along each axis, which opens half of the contacts.
 DISORDER = 0.01

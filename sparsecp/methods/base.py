@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
-from sparsecp.arrays import Vector
-from sparsecp.model import Model
+from sparsecp.preparation.scaled import ScaledProblem
+from sparsecp.problems.arrays import Vector
 
 
 class Stalled(Exception):
@@ -28,9 +28,11 @@ class Method(Generic[P]):
     patience: int | None = 25
     # Whether the loop may end the path early with active-set steps.
     finished_by_active_set = True
+    # False for a method with algebra of its own. It does not run after a backend that the user named has failed.
+    uses_linear_solver = True
 
-    def __init__(self, model: Model) -> None:
-        self.model, self.ranks = model, model.ranks
+    def __init__(self, scaled: ScaledProblem) -> None:
+        self.scaled, self.ranks = scaled, scaled.ranks
 
     @property
     def label(self) -> str:
@@ -42,6 +44,10 @@ class Method(Generic[P]):
 
     def step(self, point: P) -> P:
         raise NotImplementedError
+
+    def may_sharpen(self, point: P) -> bool:
+        """Whether a step from a point that has passed is cheap, and likely to make it exact."""
+        return False
 
     def may_stop(self, point: P) -> bool:
         """False while the method aims at one particular solution, and is not yet near it."""

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from linsolve import LinearSolverError
-from sparsecp.arrays import Vector
-from sparsecp.methods.active_set import ActiveSet, guess_sides, on_sides
 from sparsecp.methods.base import Method, Point, Stalled
-from sparsecp.model import EvaluationError, Model
-from sparsecp.options import VARIANTS, Options
+from sparsecp.methods.shortcuts.active_set import ActiveSet, guess_sides, on_sides
+from sparsecp.options import Options
+from sparsecp.preparation.scaled import EvaluationError, ScaledProblem
+from sparsecp.problems.arrays import ROUNDING, Vector
 from sparsecp.result import Iteration, Status
-from sparsecp.verdict import Verdict, Yardstick, judge
+from sparsecp.verification.verdict import Check, Verdict
 
 # The finish is first tried at this relative residual, and again after each fall by the second factor.
 FIRST_FINISH, NEXT_FINISH = 1e-3, 1e-3
@@ -23,12 +23,22 @@ FIRST_FINISH, NEXT_FINISH = 1e-3, 1e-3
 FINISH_STEPS, LAST_FINISH_SETBACKS = 8, 5
 # A path that passes without the finish goes on until its merit has fallen by this factor more.
 POLISH = 1e-6
+# Unless it has used no more than this share of the tolerance, a cheap method gets this many steps beyond it.
+EXACT, EXTRA_STEPS = 1e-5, 2
 # In scaled units, an iterate this large has run away.
 RUNAWAY = 1e30
+# A residual that has stopped falling is judged, whatever tol is, below this share of the largest terms.
+NEAR_ROUNDING = 4 * ROUNDING
+# A point that seems solved, and is refused by this factor, casts doubt on the units.
+FAR_OFF = 1e4
+# A refused point lowers the goal of iterative solves by this factor at most.
+MOST_TIGHTENING = 1e3
+# In scaled units, a whole kind of variables below this may stand for zeros.
+SMALL = 1e-2
 
 
 class LimitReached(Exception):
-    """The user's limit or callback ends the solve, whatever method runs."""
+    """The user's limit or callback, or that of floating point, ends the solve, whatever method runs."""
 
     def __init__(self, status: Status, message: str) -> None:
         super().__init__(message)
@@ -40,8 +50,11 @@ class Course:
     """How one method has fared so far."""
 
     merits: list[float]
-    error: float  # of the last point, relative to the yardstick
+    error: float  # of the last point, by the gauge
+    verdict_before: Verdict | None  # that of the path which this method finishes
+    extra_steps: int = EXTRA_STEPS
     finish_below: float = FIRST_FINISH
+    doubted_below: float = np.inf  # the error from which to ask again whether the units suit
     polished: float | None = None  # the merit at which to stop, once a point has passed
 
     def halved_within(self, steps: int) -> bool:
@@ -51,58 +64,81 @@ class Course:
 class Loop:
     def __init__(
         self,
-        model: Model,
-        yardstick: Yardstick,
+        check: Check,
+        scaled: ScaledProblem,
         options: Options,
         callback: Callable[[Iteration], Any] | None,
         began: float,
+        misfits: Callable[[Vector], bool],
     ) -> None:
-        self.model, self.yardstick, self.options = model, yardstick, options
-        self._callback, self._began = callback, began
+        """`misfits(x)` says whether a scaled point calls for other units, which are yet to be tried."""
+        self._misfits = misfits
+        self._check, self.options, self._callback, self._began = check, options, callback, began
         self.history: list[Iteration] = []
         self.phases: list[dict[str, float]] = []
-        self._krylov_iterations = model.strategy.iterations
-        # From the model's units to the user's and to the yardstick's.
-        self._y_in_x_units = 1 / (model.rows * model.columns)
-        self._y_to_yardstick: Vector | float = 1.0
-        if model.rows is not yardstick.rows or model.columns is not yardstick.columns:
-            self._y_to_yardstick = yardstick.rows * yardstick.columns * self._y_in_x_units
-        self._to_relative = model.columns / (yardstick.columns * yardstick.violation)
-        self.goal = options.tol / (model.ranks.max(self._to_relative, 0.0) or 1.0)
-        leeway = np.atleast_1d(yardstick.data / yardstick.violation)
-        self._worth_checking = options.tol * model.ranks.max(leeway, 1.0)
-        self.best: Vector | None = None
-        self._least_error = np.inf
-        self.last: Vector | None = None
+        self._krylov_iterations = scaled.strategy.iterations
         self.verdict: Verdict | None = None  # set once a point has passed
+        self._best_before: Verdict | None = None  # of the points found in other units
+        self._rounded = False  # whether the last point judged was as good as floating point allows
+        self._far_off = False  # whether it was refused by a wide margin
+        self.best: Vector | None = None
+        self._largest_units = scaled.columns
+        self.use(scaled)
 
-    def accepts_start(self, x0: Vector | None) -> bool:
+    def use(self, scaled: ScaledProblem) -> None:
+        """Go on with the problem in these units."""
+        self._best_before = self.best_verdict()
+        self.scaled, gauge = scaled, scaled.gauge
+        self._largest_units = np.maximum(self._largest_units, scaled.columns)
+        # From the scaled units to the user's and to the gauge's.
+        self._y_in_x_units = 1 / (scaled.rows * scaled.columns)
+        self._y_to_gauge: Vector | float = 1.0
+        if scaled.rows is not gauge.rows or scaled.columns is not gauge.columns:
+            self._y_to_gauge = gauge.rows * gauge.columns * self._y_in_x_units
+        self._to_relative = scaled.columns / (gauge.columns * gauge.start)
+        scaled.goal = self.options.tol / (scaled.ranks.max(self._to_relative, 0.0) or 1.0)
+        self._worth_checking = self.options.tol * gauge.leeway
+        self.best, self._least_error = None, np.inf
+        self.last: Vector | None = None
+
+    def best_verdict(self) -> Verdict | None:
+        """On the point that passed, or else on the best one."""
+        if self.verdict is not None or self.best is None:
+            return self.verdict or self._best_before
+        verdict, before = self._judge(self.best), self._best_before
+        return before if before is not None and not verdict.residual < before.residual else verdict
+
+    def accepts_start(self, x0: Vector | None, least_norm: bool) -> bool:
         """Whether the guess, or the point of the box nearest to 0, is a solution as it stands."""
-        model = self.model
-        least_norm = VARIANTS.get(self.options.variant, self.options.method) == "regularized"
+        scaled = self.scaled
         if x0 is not None and not least_norm:
-            x = model.clip(x0)
-            y = model.f(x)
-            if self._observe(Point(x, y, 0.0, 0.0)) <= self._worth_checking and self.accepts(x):
+            x = scaled.clip(x0)
+            point = Point(x, scaled.f(x), 0.0, 0.0)
+            error = self._observe(point)
+            if (error <= self._worth_checking or self._near_rounding(point, error)) and self._passes(point):
                 return True
-        if (model.linear and self.yardstick.trivial) or not model.ranks.any(model.lower < model.upper):
-            return self.accepts(model.clip(np.zeros(model.lower.size)))
+        if scaled.gauge.trivial or not scaled.ranks.any(scaled.lower < scaled.upper):
+            return self._accepts(scaled.clip(np.zeros(scaled.lower.size)))
         return False
 
     def follow(self, method: Method[Any], x0: Vector | None) -> None:
         """Run `method` until a point passes the final check, or raise what stopped it."""
         if method.finished_by_active_set:
-            self.model.strategy.resigned_to = 0.0
+            self.scaled.strategy.resigned_to = 0.0
         point = method.start(x0)
-        course = Course([point.merit], self._observe(point))
+        course = Course([point.merit], self._observe(point), self.verdict)
         while not (method.may_stop(point) and self._ends_at(method, point, course)):
             try:
                 point = self._step(method, point, course)
             except Stalled:
-                near = method.finished_by_active_set and course.error <= FIRST_FINISH and self.verdict is None
-                if near and self._finish(point, LAST_FINISH_SETBACKS):
-                    return
-                raise
+                if self.verdict is None and course.error <= FIRST_FINISH and method.may_stop(point):
+                    if method.finished_by_active_set:
+                        self._finish(point, LAST_FINISH_SETBACKS)
+                    else:
+                        self._passes(point, thorough=True)
+                if self.verdict is course.verdict_before:
+                    raise
+                return
 
     def _step(self, method: Method[Any], point: Point, course: Course) -> Point:
         if method.patience and not course.halved_within(method.patience):
@@ -112,7 +148,7 @@ class Loop:
         course.merits.append(point.merit)
         course.error = self._observe(point)
         self._record(method, point)
-        if not (np.isfinite(course.error) and self.model.ranks.largest(point.x) < RUNAWAY):
+        if not (np.isfinite(course.error) and self.scaled.ranks.largest(point.x) < RUNAWAY):
             raise Stalled("its iterates ran away")
         return point
 
@@ -121,9 +157,19 @@ class Loop:
 
         Where the problem is nearly singular, a small residual can still hide a large error.
         """
-        passed = self._passes(point, course.error)
+        worth = course.error <= self._worth_checking
+        passed = (
+            worth or (not course.halved_within(1) and self._near_rounding(point, course.error))
+        ) and self._passes(point)
+        if worth and not passed and self._far_off and course.error <= course.doubted_below:
+            course.doubted_below = course.error / FAR_OFF
+            if self._misfits(point.x):
+                raise Stalled("its units did not suit the solution")
         if not method.finished_by_active_set:
-            return passed
+            if self.verdict is None or self.verdict is course.verdict_before:
+                return passed
+            course.extra_steps -= 1
+            return self.verdict.excess <= EXACT or course.extra_steps < 0 or not method.may_sharpen(point)
         newly_passed = passed and course.polished is None
         if newly_passed or course.error <= course.finish_below:
             course.finish_below = NEXT_FINISH * course.error
@@ -138,42 +184,82 @@ class Loop:
     def _finish(self, point: Point, setbacks: int = 0) -> bool:
         """Try to end with active-set steps, which put the variables exactly on their bounds."""
         try:
-            self.follow(ActiveSet(self.model, self.goal, setbacks, FINISH_STEPS + 2 * setbacks), point.x)
+            self.follow(ActiveSet(self.scaled, setbacks, FINISH_STEPS + 2 * setbacks), point.x)
         except (Stalled, LinearSolverError, EvaluationError):
             return False
         return True
 
     def _observe(self, point: Point) -> float:
-        """The largest residual relative to the yardstick, by which the best point is kept."""
-        error = self.model.largest_residual(point.x, point.y, self._y_to_yardstick, self._to_relative)
+        """The largest residual by the gauge, by which the best point is kept."""
+        error = self.scaled.largest_residual(point.x, point.y, self._y_to_gauge, self._to_relative)
         if error < self._least_error:
             self.best, self._least_error = point.x, error
         if np.isfinite(error):
             self.last = point.x
         return error
 
-    def _passes(self, point: Point, error: float) -> bool:
-        model = self.model
-        if not error <= self._worth_checking:
+    def _near_rounding(self, point: Point, error: float) -> bool:
+        scaled = self.scaled
+        if not error <= FIRST_FINISH:
             return False
-        snapped = on_sides(model, point.x, guess_sides(model, point.x, point.y))
-        return self.accepts(snapped) or (model.ranks.any(snapped != point.x) and self.accepts(point.x))
+        try:
+            terms = scaled.ranks.magnitudes(scaled.jacobian(point.x))(np.abs(point.x))
+        except EvaluationError:
+            return False
+        return error <= NEAR_ROUNDING * scaled.ranks.max(terms * self._y_to_gauge * self._to_relative, 0.0)
 
-    def accepts(self, x: Vector) -> bool:
-        verdict = self.judge(x)
+    def _passes(self, point: Point, thorough: bool = False) -> bool:
+        """Whether the point passes with its variables on the bounds that they seem to rest on, or as it is."""
+        scaled = self.scaled
+        snapped = on_sides(scaled, point.x, guess_sides(scaled, point.x, point.y))
+        if scaled.idle is not None:
+            snapped = np.where(scaled.idle, scaled.clip(np.zeros(snapped.size)), snapped)
+        if self._accepts(snapped, thorough):
+            return True
+        return scaled.ranks.any(snapped != scaled.clip(point.x)) and self._accepts(point.x, thorough)
+
+    def _accepts(self, x: Vector, thorough: bool = False) -> bool:
+        verdict = self._judge(x, thorough)
+        if not verdict.solved and (cleared := self._without_noise(x, verdict)) is not None:
+            again = self._judge(cleared)
+            x, verdict = (cleared, again) if again.solved or again.excess < verdict.excess else (x, verdict)
         if verdict.solved:
             self.verdict = verdict
-        return verdict.solved
+            return True
+        if verdict.rounded and not verdict.drowned and (self._rounded or thorough) and self.verdict is None:
+            self.best, self._best_before = None, verdict
+            raise LimitReached(Status.STALLED, "the residual is down to the rounding of f, so raise tol")
+        self._rounded = verdict.rounded
+        excess = max(verdict.excess, verdict.objection.excess if verdict.objection else 1.0)
+        self._far_off = excess > FAR_OFF and not self.scaled.linear
+        if excess > 1:
+            residual = self.scaled.largest_residual(x, self.scaled.rows * verdict.y)
+            self.scaled.goal = min(self.scaled.goal, residual / min(excess, MOST_TIGHTENING))
+        return False
 
-    def judge(self, x: Vector) -> Verdict:
-        with self.model.stopwatch("check"):
-            problem = self.model.problem
-            x = np.minimum(np.maximum(self.model.unscaled(x), problem.lower), problem.upper)
-            return judge(problem, x, self.options.tol, self.yardstick)
+    def _without_noise(self, x: Vector, verdict: Verdict) -> Vector | None:
+        """x with zeros for every kind of variable that is small throughout, in the subproblems that fail.
+
+        Such as the displacements of a body that rests where it stood. Beside a true 0, any noise is a large error.
+        """
+        if verdict.equilibration is None:
+            return None
+        groups = verdict.equilibration.groups
+        failing = (groups.subproblems.largest(verdict.excesses) > 1) | bool(verdict.objection)
+        sizes = np.abs(x) * (self.scaled.columns / self._largest_units)
+        noise = failing & (groups.kinds.largest(sizes) <= np.clip(groups.across(sizes), ROUNDING, SMALL))
+        cleared = np.where(noise, self.scaled.clip(np.zeros(x.size)), x)
+        return cleared if self.scaled.ranks.any(cleared != x) else None
+
+    def _judge(self, x: Vector, thorough: bool = False) -> Verdict:
+        with self.scaled.stopwatch("check"):
+            return self._check(self.scaled.outward(x), thorough)
 
     def seconds_left(self) -> float:
         limit = self.options.time_limit
-        return np.inf if limit is None else limit - self.model.ranks.combine_max(perf_counter() - self._began)
+        return (
+            np.inf if limit is None else limit - self.scaled.ranks.combine_max(perf_counter() - self._began)
+        )
 
     def check_limits(self) -> None:
         if len(self.history) >= self.options.max_iter:
@@ -182,24 +268,24 @@ class Loop:
             raise LimitReached(Status.TIME_LIMIT, f"time_limit = {self.options.time_limit:g} s was reached")
 
     def _record(self, method: Method[Any], point: Point) -> None:
-        model = self.model
+        scaled = self.scaled
         entry = Iteration(
             iteration=len(self.history) + 1,
             method=method.label,
-            residual=model.largest_residual(point.x, point.y, self._y_in_x_units, model.columns),
+            residual=scaled.largest_residual(point.x, point.y, self._y_in_x_units, scaled.columns),
             merit=float(point.merit),
             step=float(point.step),
             seconds=perf_counter() - self._began,
-            krylov_iterations=model.strategy.iterations - self._krylov_iterations,
+            krylov_iterations=scaled.strategy.iterations - self._krylov_iterations,
         )
-        self._krylov_iterations = model.strategy.iterations
+        self._krylov_iterations = scaled.strategy.iterations
         self.history.append(entry)
-        self.phases.append(model.stopwatch.read())
-        if self.options.verbose and model.ranks.leader:
+        self.phases.append(scaled.stopwatch.read())
+        if self.options.verbose and scaled.ranks.leader:
             _log(entry)
         if self._callback is not None:
-            answer = self._callback(replace(entry, x=model.unscaled(point.x)))
-            if model.ranks.any(isinstance(answer, bool | np.bool_) and bool(answer)):
+            answer = self._callback(replace(entry, x=scaled.outward(point.x)))
+            if scaled.ranks.any(isinstance(answer, bool | np.bool_) and bool(answer)):
                 raise LimitReached(Status.INTERRUPTED, "the callback asked to stop")
 
 

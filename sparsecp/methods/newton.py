@@ -12,8 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from linsolve import LinearSolverError
-from sparsecp.arrays import Vector
-from sparsecp.model import Model
+from sparsecp.preparation.scaled import ScaledProblem
+from sparsecp.problems.arrays import Vector
 
 # Accuracy asked of a factorization, where one more digit costs little, and the least before another is tried.
 DIRECT_ACCURACY, DIRECT_ACCEPTABLE = 1e-10, 1e-3
@@ -28,8 +28,8 @@ USELESS = 0.9
 class ReducedSystem:
     """J(x) + diag(d), ready to be solved with."""
 
-    def __init__(self, model: Model, x: Vector, d: Vector) -> None:
-        self.jacobian, self._strategy = model.jacobian(x), model.strategy
+    def __init__(self, scaled: ScaledProblem, x: Vector, d: Vector) -> None:
+        self.jacobian, self._strategy = scaled.jacobian(x), scaled.strategy
         self._strategy.set_matrix(self.jacobian)
         self._strategy.factorize(d)
 
@@ -64,11 +64,13 @@ class Direction:
 class Linearization:
     """The system above, for any number of right-hand sides."""
 
-    def __init__(self, model: Model, x: Vector, a: Vector, c: Vector, shift: Vector | None = None) -> None:
-        self._pairs, self._c, self._shift = model.pairs, c, shift
+    def __init__(
+        self, scaled: ScaledProblem, x: Vector, a: Vector, c: Vector, shift: Vector | None = None
+    ) -> None:
+        self._pairs, self._c, self._shift = scaled.pairs, c, shift
         self._ratio = a / c
         d = self._pairs.diagonal(self._ratio)
-        self._system = ReducedSystem(model, x, d if shift is None else d + shift)
+        self._system = ReducedSystem(scaled, x, d if shift is None else d + shift)
 
     def direction(self, h1: Vector, h2: Vector | float, accuracy: float) -> Direction:
         dz = h1 / self._c

@@ -4,10 +4,19 @@ A multiplier is ≥ 0 where its row rests on `lower` and ≤ 0 where it rests on
 free multiplier, any other row one for each finite side. A row with a single entry needs none: it bounds x.
 """
 
+from typing import Any, TypeVar
+
 import numpy as np
 import scipy.sparse as sp
 
-from sparsecp.arrays import INFINITE_BOUND, Matrix, Vector
+from sparsecp.problems.arrays import INFINITE_BOUND, ROUNDING, Matrix, Vector, as_matrix, shaped_vector
+from sparsecp.problems.model import Changes, Model, marked
+from sparsecp.problems.problem import LCP
+
+P = TypeVar("P", bound=LCP)
+
+# A variable whose entries in a Farkas vector's rows cancel to this share has no part in the contradiction.
+CANCELLED = 1e-9
 
 
 class Constraints:
@@ -33,7 +42,7 @@ class Constraints:
         from_below = np.flatnonzero(general & np.isfinite(low))
         from_above = np.flatnonzero(general & np.isfinite(high) & ~equal)
         self._row_of_multiplier = np.concatenate([from_below, from_above])
-        self._A = A[self._row_of_multiplier]
+        self._A, self._low = A, low
         self._right_side = np.concatenate([low[from_below], high[from_above]])
         self.lower = np.concatenate(
             [self._singles.lower, np.where(equal[from_below], -np.inf, 0), np.full(from_above.size, -np.inf)]
@@ -42,19 +51,66 @@ class Constraints:
             [self._singles.upper, np.full(from_below.size, np.inf), np.zeros(from_above.size)]
         )
 
-    def conditions(self, P: Matrix, c: Vector) -> tuple[Matrix, Vector]:
-        """Return M and q."""
+    def matrix(self, P: Matrix) -> Matrix:
         if self._right_side.size == 0:
-            return P, c
-        M = sp.block_array([[P, -self._A.T], [self._A, None]], format="csr")
-        return M, np.concatenate([c, -self._right_side])
+            return P
+        A = self._A[self._row_of_multiplier]
+        return as_matrix(sp.block_array([[P, -A.T], [A, None]], format="csr"), "M")
 
-    def multipliers(self, z: Vector, f: Vector, diagonal: Vector) -> Vector:
-        """One multiplier for each row of A, given z, f = Mz + q and the diagonal of M."""
+    def constants(self, c: Vector) -> Vector:
+        return np.concatenate([c, -self._right_side])
+
+    def same_matrix(self, other: "Constraints") -> bool:
+        return self._A is other._A and np.array_equal(self._row_of_multiplier, other._row_of_multiplier)
+
+    def multipliers(self, problem: LCP, z: Vector, f: Vector | None = None) -> Vector:
+        """One multiplier for each row of A, given z and perhaps f(z). A row's bound is where `problem` has it."""
         y = np.zeros(self.rows)
         np.add.at(y, self._row_of_multiplier, z[self.variables :])
-        y[self._singles.rows] = self._singles.multipliers(z, f, diagonal)
+        if self._singles.rows.size:
+            y[self._singles.rows] = self._singles.multipliers(problem, z, problem.f(z) if f is None else f)
         return y
+
+    def on_bounds(self, y: Vector) -> Vector:
+        """y in the rows that became bounds, and 0 in the others."""
+        kept = np.zeros(self.rows)
+        kept[self._singles.rows] = y[self._singles.rows]
+        return kept
+
+    def slacks(self, problem: LCP, z: Vector) -> Vector:
+        """Ax − lower for rows with no upper side, where `problem` now has its equations and bounds."""
+        singles, slacks = self._singles, self._A @ z[: self.variables] - self._low
+        if self._right_side.size:
+            slacks[self._row_of_multiplier] = problem.f(z)[self.variables :]
+        slacks[singles.rows] -= singles.entries * singles.moved(problem, singles.entries > 0)
+        return slacks
+
+    def moved_rows(self, problem: LCP, y: Vector) -> Vector:
+        """The rows with a multiplier in y whose bound `problem` has elsewhere than they put it."""
+        singles = self._singles
+        own = y[singles.rows]
+        return singles.rows[(own != 0) & (singles.moved(problem, own * singles.entries > 0) != 0)]
+
+    def keeps_signs(self, problem: LCP) -> bool:
+        """Whether the multipliers of `problem` have the bounds that make them multipliers."""
+        pairs = (problem.lower, self.lower), (problem.upper, self.upper)
+        return all(np.array_equal(now[self.variables :], built[self.variables :]) for now, built in pairs)
+
+    def row_of(self, unknown: int) -> int:
+        return int(self._row_of_multiplier[unknown - self.variables])
+
+    def conflicting(self, certificate: Vector) -> tuple[list[int], list[int]]:
+        """The rows of A that a Farkas vector uses, and the variables whose own bounds it uses too."""
+        weights, singles = np.zeros(self.rows), self._singles
+        np.add.at(weights, self._row_of_multiplier, certificate[self.variables :])
+        slope = weights @ self._A
+        used = np.abs(slope) > CANCELLED * (np.abs(weights) @ abs(self._A))
+        owners = used[singles.columns] & np.where(
+            slope[singles.columns] > 0, singles.sets_upper, singles.sets_lower
+        )
+        used[singles.columns[owners]] = False
+        rows = np.union1d(self._row_of_multiplier[certificate[self.variables :] != 0], singles.rows[owners])
+        return rows.tolist(), marked(used)
 
 
 class _SingleEntryRows:
@@ -75,28 +131,73 @@ class _SingleEntryRows:
         lower, upper = bounds[0].copy(), bounds[1].copy()
         np.maximum.at(lower, columns[usable], least[usable])
         np.minimum.at(upper, columns[usable], most[usable])
-        # Rows that contradict each other stay rows, so that the solver can prove it.
-        crossed = lower > upper
+        # Rows that contradict each other stay rows, so that the solver can prove it; but rounding is no contradiction.
+        crossed = lower > upper + ROUNDING * np.abs(upper)
+        touching = (lower > upper) & ~crossed
+        lower[touching] = upper[touching] = np.clip(lower, *bounds)[touching]
+        least, most = np.minimum(least, lower[columns]), np.maximum(most, upper[columns])
         usable &= ~crossed[columns]
         self.lower, self.upper = np.where(crossed, bounds[0], lower), np.where(crossed, bounds[1], upper)
 
-        self.rows, self._columns, self._entries = candidates[usable], columns[usable], entries[usable]
-        self._sets_lower = self._first_to_set(self.lower, least[usable])
-        self._sets_upper = self._first_to_set(self.upper, most[usable])
+        self.rows, self.columns, self.entries = candidates[usable], columns[usable], entries[usable]
+        self.sets_lower = self._first_to_set(self.lower, least[usable])
+        self.sets_upper = self._first_to_set(self.upper, most[usable])
 
     def _first_to_set(self, bound: Vector, limits: Vector) -> Vector:
         """Mark one row for each bound that came from a row: repeated rows must not repeat a multiplier."""
-        tight = np.flatnonzero((limits == bound[self._columns]) & np.isfinite(limits))
+        tight = np.flatnonzero((limits == bound[self.columns]) & np.isfinite(limits))
         marked = np.zeros(limits.size, dtype=bool)
-        marked[tight[np.unique(self._columns[tight], return_index=True)[1]]] = True
+        marked[tight[np.unique(self.columns[tight], return_index=True)[1]]] = True
         return marked
 
-    def multipliers(self, z: Vector, f: Vector, diagonal: Vector) -> Vector:
-        columns = self._columns
+    def moved(self, problem: LCP, below: Vector) -> Vector:
+        """How far `problem` has moved the lower bound of each row's variable, or the upper where not `below`."""
+        now = np.where(below, problem.lower[self.columns], problem.upper[self.columns])
+        built = np.where(below, self.lower[self.columns], self.upper[self.columns])
+        return np.subtract(now, built, out=np.zeros(now.size), where=now != built)
+
+    def multipliers(self, problem: LCP, z: Vector, f: Vector) -> Vector:
+        columns = self.columns
         push = f[columns]
-        owned = np.where(push > 0, self._sets_lower, self._sets_upper)
-        bound = np.where(push > 0, self.lower[columns], self.upper[columns])
+        owned = np.where(push > 0, self.sets_lower, self.sets_upper)
+        bound = np.where(push > 0, problem.lower[columns], problem.upper[columns])
+        owned &= np.isfinite(bound)
         distance = np.abs(z[columns] - np.where(owned, bound, 0.0))
         # Where f is too weak to carry the variable to its bound, it is the solver's residual, not a force.
-        resting = owned & (np.abs(push) > diagonal[columns] * distance)
-        return np.where(resting, push / self._entries, 0.0)
+        resting = owned & (np.abs(push) > problem.M.diagonal()[columns] * distance)
+        return np.where(resting, push / self.entries, 0.0)
+
+
+class ConstrainedModel(Model[P]):
+    """What the models on `Constraints` answer alike."""
+
+    @property
+    def constraints(self) -> Constraints:
+        raise NotImplementedError
+
+    def constraint_rows(self) -> Vector:
+        return np.arange(self.problem.n) >= self.constraints.variables
+
+    def updated(self, changes: Changes) -> P:
+        problem = super().updated(changes)
+        one_for_all = any(side is not None and np.ndim(side) == 0 for side in (changes.lower, changes.upper))
+        if (
+            one_for_all
+            and self.constraints.keeps_signs(self.problem)
+            and not self.constraints.keeps_signs(problem)
+        ):
+            raise ValueError(
+                "one number for lower or upper would also bound the multipliers of the constraints;"
+                " use update(problem.replace(...)) with the model's own arguments"
+            )
+        return problem
+
+
+def checked_unknowns(problem: LCP, constraints: Constraints, z: Any, name: str) -> Vector:
+    """A user's vector of all unknowns, if it can still be read in the model's terms."""
+    if not constraints.keeps_signs(problem):
+        raise ValueError(
+            "the bounds of the multipliers were updated, so this is no longer the model's problem;"
+            " use update(problem.replace(...)) with the model's own arguments"
+        )
+    return shaped_vector(z, name, problem.n)

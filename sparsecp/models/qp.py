@@ -1,43 +1,108 @@
 """Convex quadratic and linear programs, through their optimality conditions."""
 
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import scipy.sparse as sp
 
-from sparsecp.arrays import Matrix, Vector, as_bounds, as_matrix, as_vector, real_array, shaped_vector
-from sparsecp.models.constraints import Constraints
+from sparsecp.models.built import OWN_LEEWAY, BuiltLCP
+from sparsecp.models.constraints import ConstrainedModel, Constraints, checked_unknowns
 from sparsecp.models.symmetry import has_negative_curvature, is_one_triangle
-from sparsecp.problem import LCP
+from sparsecp.problems.arrays import (
+    ROUNDING,
+    Matrix,
+    Vector,
+    as_bounds,
+    as_matrix,
+    as_vector,
+    real_array,
+)
+from sparsecp.problems.model import Objection, listed, marked, model_of
 
 
-class QuadraticProgram(LCP):
+class QuadraticProgram(BuiltLCP):
     """The LCP that `from_qp` returns. Its unknowns z are the program's variables, then multipliers."""
 
-    def __init__(self, P: Matrix, c: Vector, constant: float, constraints: Constraints) -> None:
-        super().__init__(*constraints.conditions(P, c), constraints.lower, constraints.upper)
-        self._constant, self._constraints = constant, constraints
+    def __init__(self, given: dict[str, Any], like: "QuadraticProgram | None" = None) -> None:
+        """`given` has the checked arguments of `from_qp`. The matrix of `like` is shared if it is the same."""
+        self._given = given
+        constraints = self._constraints = Constraints(
+            given["A"], (given["lower"], given["upper"]), (given["x_lower"], given["x_upper"])
+        )
+        shared = like and like._given["P"] is given["P"] and constraints.same_matrix(like._constraints)
+        M = like.M if like and shared else constraints.matrix(given["P"])
+        self._assemble(M, constraints.constants(given["c"]), constraints.lower, constraints.upper)
 
     def primal(self, z: Vector) -> Vector:
         """The program's variables x."""
-        return shaped_vector(z, "z", self.n)[: self._constraints.variables]
+        return checked_unknowns(self, self._constraints, z, "z")[: self._constraints.variables]
 
     def dual(self, z: Vector) -> Vector:
         """For each row of A, the rate at which the minimum grows with the side that the row rests on.
 
         It is ≥ 0 on `lower` and ≤ 0 on `upper`. Px + c − Aᵀy is zero, except at `x_lower` and `x_upper`.
         """
-        z = shaped_vector(z, "z", self.n)
-        return self._constraints.multipliers(z, self.f(z), self.M.diagonal())
+        y = self._constraints.multipliers(self, checked_unknowns(self, self._constraints, z, "z"))
+        for row in self._constraints.moved_rows(self, y):
+            raise ValueError(
+                f"the bound that stood for constraint {row} was updated, so its multiplier may be that"
+                " constraint's or the variable's; use update(problem.replace(...))"
+            )
+        return y
 
     def objective(self, z: Vector) -> float:
         """½xᵀPx + cᵀx + constant."""
-        without_multipliers = shaped_vector(z, "z", self.n)
-        without_multipliers[self._constraints.variables :] = 0.0
-        return super().objective(without_multipliers) + self._constant
+        without_multipliers = np.pad(self.primal(z), (0, self.n - self._constraints.variables))
+        return super().objective(without_multipliers) + float(self._given["constant"])
 
-    def _arrays(self, z: Vector) -> dict[str, Vector]:
-        return {"primal": self.primal(z), "dual": self.dual(z)}
+    def _arguments(self) -> dict[str, Any]:
+        return self._given
+
+    def _rebuilt(self, arguments: dict[str, Any], changed: set[str]) -> Self:
+        return type(self)(_checked(arguments, changed), self)
+
+
+@model_of.register(QuadraticProgram)
+class ProgramModel(ConstrainedModel[QuadraticProgram]):
+    @property
+    def constraints(self) -> Constraints:
+        return self.problem._constraints
+
+    def objection(self, x: Vector, y: Vector, tol: float) -> Objection | None:
+        """A slight violation is worth much where its multiplier is large, so each counts at that price."""
+        problem, n = self.problem, self.constraints.variables
+        violations, prices = np.abs(y - self.region.reaction(x, y))[n:], np.abs(x[n:])
+        if not np.sum(violations * prices) > 0:
+            return None
+        magnitudes, own = self.ranks.magnitudes(problem.M), ~self.constraint_rows()
+        terms = magnitudes(np.abs(x) * own) + np.abs(problem.q)
+        rounding = ROUNDING * (magnitudes(np.abs(x[:n]).max(initial=0.0) * own) + np.abs(problem.q))
+        worth = prices * np.maximum(violations - rounding[n:], 0.0)
+        excess = worth.sum() / (OWN_LEEWAY * tol * np.sum(np.abs(x[:n]) * terms[:n]))
+        if not excess > 1:
+            return None
+        name = self.name(n + int(worth.argmax()))
+        return Objection(
+            f"what is left of {name} and others is worth {worth.sum():.1e} in the objective", excess
+        )
+
+    def name(self, row: int) -> str:
+        variables = self.constraints.variables
+        return f"variable {row}" if row < variables else f"constraint {self.constraints.row_of(row)}"
+
+    def contradiction(self, certificate: Vector, constraints_hold: bool) -> str:
+        direction = marked(certificate[: self.constraints.variables])
+        if direction:
+            verdict = (
+                "is unbounded" if constraints_hold else "is unbounded, if any point meets its constraints"
+            )
+            return f"The program {verdict}: its objective falls without end along {listed(self.name, direction)}."
+        rows, variables = self.constraints.conflicting(certificate)
+        within = f" within the bounds of {listed(self.name, variables)}" if variables else ""
+        return f"The program is infeasible: no point meets {listed('constraint {}'.format, rows)}{within}."
+
+    def arrays(self, x: Vector) -> dict[str, Vector]:
+        return {"primal": self.problem.primal(x), "dual": self.problem.dual(x)}
 
 
 def from_qp(
@@ -67,26 +132,37 @@ def from_qp(
 
     Returns
     -------
-    An `LCP` whose methods `primal`, `dual` and `objective` take `result.x`. It is infeasible when the
-    program is infeasible or unbounded.
+    An `LCP` whose methods `primal`, `dual` and `objective` take `result.x`. Its status is `infeasible`
+    when the program is infeasible or unbounded, and the message says which.
     """
+    limits = {"lower": lower, "upper": upper, "x_lower": x_lower, "x_upper": x_upper}
+    given = {"P": P, "c": c, "A": A, **limits, "constant": constant}
+    return QuadraticProgram(_checked(given, set(given)))
+
+
+def _checked(given: dict[str, Any], changed: set[str]) -> dict[str, Any]:
+    """The arguments of `from_qp` as private arrays. A matrix that has not `changed` is one already."""
+    P, A, lower, upper = (given[name] for name in ("P", "A", "lower", "upper"))
     if P is None:
-        n = real_array(c, "c").size
-        P = sp.csr_array((n, n))
-    P = _convex(as_matrix(P, "P"))
+        P = sp.csr_array((real_array(given["c"], "c").size,) * 2)
+    if "P" in changed:
+        P = as_matrix(_convex(as_matrix(P, "P")), "P")
     n = P.shape[0]
-    c = as_vector(c, "c", n)
+    c = as_vector(given["c"], "c", n)
     if A is None:
-        if lower is not None or upper is not None:
+        if any(side is not None and name in changed for name, side in (("lower", lower), ("upper", upper))):
             raise ValueError("lower and upper limit Ax, but A is None; bound x with x_lower and x_upper")
-        A = sp.csr_array((0, n))
-    A = as_matrix(A, "A", square=False)
+        A, lower, upper = sp.csr_array((0, n)), None, None
+    if "A" in changed:
+        A = as_matrix(A, "A", square=False)
+    elif not A.shape[0] and changed & {"lower", "upper"}:
+        raise ValueError("lower and upper limit Ax, but A has no rows; bound x with x_lower and x_upper")
     if A.shape[1] != n:
         raise ValueError(f"A must have {n} columns, one for each variable, but has shape {A.shape}")
-    constraints = Constraints(
-        A, as_bounds(lower, upper, A.shape[0]), as_bounds(x_lower, x_upper, n, ("x_lower", "x_upper"))
-    )
-    return QuadraticProgram(P, c, float(as_vector(constant, "constant", 1)[0]), constraints)
+    lower, upper = as_bounds(lower, upper, A.shape[0])
+    x_lower, x_upper = as_bounds(given["x_lower"], given["x_upper"], n, ("x_lower", "x_upper"))
+    limits = {"lower": lower, "upper": upper, "x_lower": x_lower, "x_upper": x_upper}
+    return {"P": P, "c": c, "A": A, **limits, "constant": as_vector(given["constant"], "constant", 1)[0]}
 
 
 def _convex(P: Matrix) -> Matrix:

@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.sparse as sp
 
-from sparsecp.arrays import Matrix
+from sparsecp.problems.arrays import Matrix
 
 # Entries rounded to six digits move the eigenvalues of a matrix with unit diagonal by about this much.
 CURVATURE_TOLERANCE = 1e-5

@@ -10,7 +10,7 @@ from sparsecp.profile import PHASES, Profile
 from sparsecp.report import drawing
 from sparsecp.report.drawing import BLUE, GREEN, ORANGE, PURPLE, SKY, VERMILION, YELLOW, Outcome
 from sparsecp.result import Result
-from sparsecp.tables import megabytes
+from sparsecp.text.tables import megabytes
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

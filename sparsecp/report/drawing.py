@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 from sparsecp.comparison.result import Comparison, Trial
 from sparsecp.result import Result
-from sparsecp.tables import printable
+from sparsecp.text.tables import printable
 
 if TYPE_CHECKING:
     from sparsecp.report.figure import Picture

@@ -6,14 +6,14 @@ from typing import Any
 
 from sparsecp.comparison.result import Comparison
 from sparsecp.formats.output import check_writable, replacing
-from sparsecp.problem import LCP, Problem
+from sparsecp.problems.problem import LCP, Problem
 from sparsecp.report import sparsity
 from sparsecp.report.convergence import plot_convergence
 from sparsecp.report.cost import plot_cost, plot_linear_solver
 from sparsecp.report.drawing import WIDTH, Outcome, check_outcome, require_matplotlib
 from sparsecp.result import Result, Status
-from sparsecp.tables import Table, escaped
-from sparsecp.text import PathLike
+from sparsecp.text.source import PathLike
+from sparsecp.text.tables import Table, escaped
 
 FORMAT_VERSION = 1
 # The width of the page. Pictures have twice the pixels, to stay sharp on a dense screen.

@@ -4,8 +4,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sparsecp.arrays import Matrix, Vector, as_matrix
-from sparsecp.problem import LCP, Problem
+from sparsecp.problems.arrays import Matrix, Vector, as_matrix
+from sparsecp.problems.model import model_of
+from sparsecp.problems.problem import LCP, Problem
 from sparsecp.report import drawing
 
 if TYPE_CHECKING:
@@ -26,11 +27,9 @@ def jacobian(problem: Problem, x: Vector | None) -> Matrix:
     """The Jacobian at x, or else inside the bounds, since f is often undefined on them."""
     if isinstance(problem, LCP):
         return problem.M
-    if x is None:
-        x = problem._start()
-    if x is None:
-        margin = np.minimum(1.0, (problem.upper - problem.lower) / 2)
-        x = np.clip(0.0, problem.lower + margin, problem.upper - margin)
+    model = model_of(problem)
+    x = model.start() if x is None else x
+    x = model.region.inside(0.0, 1.0) if x is None else x
     with np.errstate(all="ignore"):
         return problem.jac(x)
 

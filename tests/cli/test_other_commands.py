@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import sparsecp
-from linsolve import cholmod
+from linsolve.direct import cholmod
 from sparsecp import gallery
 from sparsecp.cli import files
 

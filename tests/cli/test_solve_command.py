@@ -17,6 +17,7 @@ from linsolve.settings import settings_of
 from sparsecp import gallery
 from sparsecp.cli import files, solve
 from sparsecp.formats import read_vector
+from sparsecp.problems.model import Model
 
 
 def test_the_summary_goes_to_standard_output_and_the_log_to_standard_error(run):
@@ -40,7 +41,7 @@ def test_json_is_one_object_even_with_the_profile(run):
 
 def test_json_has_the_problems_own_figures_and_null_for_what_is_not_finite(run, monkeypatch):
     figures = {"gap": np.float32(0.5), "undefined": np.nan, "huge": -np.inf}
-    monkeypatch.setattr(sparsecp.LCP, "_figures", lambda self, x: figures)
+    monkeypatch.setattr(Model, "figures", lambda self, x: figures)
     summary = run("solve p.npz --json").json
     assert [summary[name] for name in figures] == [0.5, None, None]
 

@@ -10,8 +10,9 @@ import scipy.sparse as sp
 from needs import need_module
 
 import sparsecp
-from sparsecp.formats import FormatError, matlab_arrays, matrix_market, tntp
-from sparsecp.text import Source
+from sparsecp.formats import FormatError, matrix_market, tntp
+from sparsecp.formats.matlab import arrays as matlab_arrays
+from sparsecp.text.source import Source
 
 
 def reference(folder):

@@ -6,7 +6,8 @@ import pytest
 import scipy.sparse as sp
 
 import sparsecp
-from sparsecp.formats import FormatError, tidy_rows, write_problem
+from sparsecp.formats import FormatError, write_problem
+from sparsecp.formats.text import tidy_rows
 
 VALUE = r"-?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?"
 

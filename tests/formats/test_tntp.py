@@ -4,7 +4,7 @@ import pytest
 
 import sparsecp
 from sparsecp.formats import FormatError, tntp
-from sparsecp.text import Source
+from sparsecp.text.source import Source
 
 pytestmark = pytest.mark.filterwarnings("error")
 

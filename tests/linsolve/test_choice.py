@@ -8,8 +8,11 @@ from needs import need_backend
 from planted import laplacian, linear_program
 
 import linsolve
-from linsolve import LinearOptions, LinearSolver, cholmod, fill, registry, structure
-from linsolve.structure import Structure
+from linsolve import LinearOptions, LinearSolver, registry
+from linsolve.analysis import fill
+from linsolve.analysis.structure import Structure
+from linsolve.direct import cholmod
+from linsolve.sparse import matrices
 
 
 def chosen(matrix, **options):
@@ -38,14 +41,14 @@ def test_tells_the_three_structures_apart():
 
 @pytest.mark.parametrize("smallest_compiled", [0, 10**9])
 def test_asymmetry_is_that_of_the_dense_matrix(smallest_compiled, monkeypatch):
-    monkeypatch.setattr(structure, "SMALLEST_COMPILED", smallest_compiled)
+    monkeypatch.setattr(matrices, "SMALLEST_COMPILED", smallest_compiled)
     random = np.random.default_rng(0)
     for _ in range(100):
         half = random.random((9, 9)) * (random.random((9, 9)) < 0.2)
         dense = half + half.T + random.random((9, 9)) * (random.random((9, 9)) < 0.02)
         sizes = random.uniform(1, 9, 9)
         expected = (np.abs(dense - dense.T) / np.sqrt(np.outer(sizes, sizes))).max()
-        assert structure.asymmetry(sp.csr_array(dense), sizes) == pytest.approx(expected)
+        assert matrices.asymmetry(sp.csr_array(dense), sizes) == pytest.approx(expected)
 
 
 def test_auto_chooses_by_structure_and_fill_and_says_why():

@@ -7,9 +7,10 @@ import scipy.sparse as sp
 from needs import need_backend
 from planted import laplacian
 
-from linsolve import LinearOptions, LinearSolver, LinearSolverError, cholmod
-from linsolve.condensation import Condensation
-from linsolve.structure import Structure
+from linsolve import LinearOptions, LinearSolver, LinearSolverError
+from linsolve.analysis.structure import Structure
+from linsolve.direct import cholmod
+from linsolve.direct.condensation import Condensation
 
 
 class Dense:

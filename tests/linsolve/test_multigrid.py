@@ -3,10 +3,11 @@ import pytest
 import scipy.sparse as sp
 from planted import laplacian
 
-from linsolve import LinearOptions, LinearSolver, threads
-from linsolve.multigrid import coarsening
-from linsolve.multigrid.hierarchy import SmoothedAggregation
-from linsolve.multigrid.operators import Operator, ThreadedOperator
+from linsolve import LinearOptions, LinearSolver
+from linsolve.iterative.multigrid import coarsening
+from linsolve.iterative.multigrid.hierarchy import SmoothedAggregation
+from linsolve.iterative.multigrid.operators import Operator, ThreadedOperator
+from linsolve.sparse import threads
 from sparsecp import gallery
 
 

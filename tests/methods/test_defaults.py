@@ -8,7 +8,7 @@ from needs import need_backend
 from planted import assert_solved, laplacian, linear_program, plant
 
 from sparsecp import LCP, NCP, gallery, solve
-from sparsecp.methods import interior
+from sparsecp.methods.paths import interior
 
 METHODS = ["interior", "smoothing", "homotopy", "homogeneous", "regularized"]
 every_method = pytest.mark.parametrize("method", METHODS)

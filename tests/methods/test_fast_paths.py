@@ -9,8 +9,9 @@ import scipy.sparse as sp
 from needs import need_module
 from planted import assert_solved, laplacian, plant
 
-from sparsecp import LCP, gallery, model, solve
-from sparsecp.methods import coarse_to_fine
+from linsolve.sparse import ranks
+from sparsecp import LCP, gallery, solve
+from sparsecp.methods.shortcuts import coarse_to_fine
 
 
 def shuffled(problem):
@@ -48,7 +49,7 @@ def test_coarse_to_fine_finds_a_planted_solution_with_no_smooth_structure():
 def test_the_threaded_products_and_residuals_give_the_same_history(monkeypatch):
     problem = gallery.torsion(30)
     plain = solve(problem, method="interior")
-    monkeypatch.setattr(model, "SMALLEST_THREADED", 0)
+    monkeypatch.setattr(ranks, "SMALLEST_THREADED", 0)
     threaded = solve(problem, method="interior")
     assert_solved(problem, threaded, plain.x)
     residuals = [[entry.residual for entry in result.history] for result in (plain, threaded)]

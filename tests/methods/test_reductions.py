@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
+from planted import unscaled
 
-from sparsecp import NCP, Options
-from sparsecp.methods import smoothing
-from sparsecp.methods.interior import Interior
-from sparsecp.plan import PUBLISHED
-from sparsecp.preparation import Preparation
+from sparsecp import NCP
+from sparsecp.methods.paths import smoothing
+from sparsecp.methods.paths.interior import Interior
+from sparsecp.methods.plan import PUBLISHED
 
 N = 7
 RANDOM = np.random.default_rng(0)
@@ -26,7 +26,7 @@ def jac(x):
 
 def after_two_steps(make, lower=0.0, upper=np.inf):
     """A method on the unscaled problem, and a point that is off its path."""
-    model, _ = Preparation(Options(variant="alg1")).prepare(NCP(f, jac, N, lower, upper), None)
+    model = unscaled(NCP(f, jac, N, lower, upper))
     method = make(model)
     return method, method.step(method.step(method.start(None)))
 
@@ -76,7 +76,7 @@ def test_interior_with_two_sided_bounds():
 
 
 def test_practical_smoothing_is_newton_on_hotta_and_yoshise_s_system():
-    model, _ = Preparation(Options(variant="alg1")).prepare(NCP(f, jac, N), None)
+    model = unscaled(NCP(f, jac, N))
     method = smoothing.Smoothing(model)
     point = method.start(np.linspace(-1, 1, N))
     u, x, y = point.s * point.z, point.x, point.z - point.v

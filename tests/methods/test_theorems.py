@@ -2,13 +2,12 @@
 
 import numpy as np
 import pytest
-from planted import assert_solved, laplacian, plant
+from planted import assert_solved, laplacian, plant, unscaled
 
-from sparsecp import LCP, NCP, Options, solve
-from sparsecp.methods import smoothing
+from sparsecp import LCP, NCP, solve
+from sparsecp.methods.paths import smoothing
+from sparsecp.methods.plan import PUBLISHED
 from sparsecp.options import VARIANTS
-from sparsecp.plan import PUBLISHED
-from sparsecp.preparation import Preparation
 
 LINEAR, SOLUTION = plant(laplacian(3))
 CUBIC = NCP(
@@ -17,7 +16,7 @@ CUBIC = NCP(
 
 
 def path(variant, cone, problem, end):
-    model, _ = Preparation(Options(variant=variant)).prepare(problem, None)
+    model = unscaled(problem)
     method = PUBLISHED[VARIANTS[variant]](model, variant, cone)
     points = [method.start(None)]
     while points[-1].merit > end:

@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import sparsecp
 from sparsecp import from_contact
 from sparsecp.gallery.elastic import stiffness
+from sparsecp.problems.model import model_of
 
 
 def solution(problem, **options):
@@ -33,7 +34,7 @@ def planted(rng, K, normals, clamped=()):
 
 def assert_recovers(problem, answer):
     x = solution(problem)
-    arrays = problem._arrays(x)
+    arrays = model_of(problem).arrays(x)
     for name, expected in zip(("displacements", "forces", "gaps"), answer, strict=True):
         assert_allclose(arrays[name], expected, atol=1e-6, err_msg=name)
     return x

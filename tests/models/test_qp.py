@@ -6,6 +6,7 @@ from scipy.optimize import linprog
 
 import sparsecp
 from sparsecp import from_qp
+from sparsecp.problems.model import model_of
 
 INF = np.inf
 
@@ -36,7 +37,7 @@ def test_planted_primal_and_dual_values_come_back(seed):
     assert_allclose(problem.primal(z), x, atol=1e-7)
     assert_allclose(problem.dual(z), y, atol=1e-6)
     assert problem.objective(z) == pytest.approx(0.5 * x @ P @ x + c @ x + 7)
-    assert_array_equal(problem._arrays(z)["dual"], problem.dual(z))
+    assert_array_equal(model_of(problem).arrays(z)["dual"], problem.dual(z))
 
 
 @pytest.mark.parametrize("seed", range(4))

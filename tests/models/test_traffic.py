@@ -8,8 +8,9 @@ from numpy.testing import assert_allclose
 
 import sparsecp
 from sparsecp import gallery
-from sparsecp.models.traffic import problem as traffic
+from sparsecp.models.traffic import model as traffic
 from sparsecp.models.traffic.cycles import without_cycles
+from sparsecp.problems.model import model_of
 
 
 def trips(zones, *entries):
@@ -107,7 +108,7 @@ def test_the_gap_measures_flows_that_are_not_in_equilibrium():
     x = solved(affine([(0, 2, 0, 0), (2, 1, 1, 1), (2, 1, 1, 1)], demand))
     problem = affine([(0, 2, 0, 0), (2, 1, 1, 1), (2, 1, 3, 1)], demand)
     assert problem.relative_gap(x) == pytest.approx(1 - 4 * 3 / (2 * 3 + 2 * 5))
-    assert not problem._accepts(x, 1e-8)
+    assert model_of(problem).objection(x, problem.f(x), 1e-8)
 
 
 def test_a_zero_gap_does_not_excuse_lost_trips():
@@ -115,7 +116,7 @@ def test_a_zero_gap_does_not_excuse_lost_trips():
     x = solved(problem)
     x[:2] *= [1.5, 0.5]
     assert problem.relative_gap(x) == pytest.approx(0, abs=1e-9)
-    assert not problem._accepts(x, 1e-8)
+    assert model_of(problem).objection(x, problem.f(x), 1e-8)
 
 
 def random_roads(kind, seed):

@@ -48,7 +48,7 @@ def test_importing_and_listing_backends_start_no_mpi(launch):
 
 
 def test_starting_petsc_leaves_a_broken_pipe_to_python(launch):
-    script = "import signal, linsolve.petsc_library as p; p.petsc(); signal.raise_signal(signal.SIGPIPE)"
+    script = "import signal, linsolve.petsc.library as p; p.petsc(); signal.raise_signal(signal.SIGPIPE)"
     done = launch(None, "-c", script)
     assert done.returncode == 0, done.stderr
 
@@ -79,3 +79,7 @@ def test_the_scaling_benchmark_runs(launch):
     done = launch(None, ROOT / "benchmarks" / "mpi_scaling.py", "--size", 16)
     assert done.returncode == 0, done.stderr
     assert "time ratio" in done.stdout and "memory share" in done.stdout
+
+
+def test_a_large_problem_is_solved_alike_in_any_units(launch):
+    passes(launch, 2, "units")

@@ -7,7 +7,7 @@ import pytest
 
 import sparsecp
 from sparsecp import gallery
-from sparsecp.tables import Table
+from sparsecp.text.tables import Table
 
 
 @pytest.mark.parametrize(

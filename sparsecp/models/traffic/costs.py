@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from sparsecp.arrays import Vector, as_vector
+from sparsecp.problems.arrays import Vector, as_vector
 
 # A power below 1 has an infinite slope at 0, so slopes are taken at this share of the capacity or more.
 LEAST_LOAD = 1e-30

@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.sparse as sp
 
-from sparsecp.arrays import Vector
+from sparsecp.problems.arrays import Vector
 
 
 def without_cycles(tails: Vector, heads: Vector, flows: Vector) -> Vector:

@@ -6,8 +6,8 @@ pattern `pointers`, `rows` for all origins, and hold the `shares` in which a nod
 
 import numpy as np
 
-from linsolve.compiling import kernel
-from sparsecp.arrays import Vector
+from linsolve.sparse.compiling import kernel
+from sparsecp.problems.arrays import Vector
 
 
 @kernel

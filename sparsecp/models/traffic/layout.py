@@ -7,8 +7,8 @@ a potential for each origin and each node that it can reach; and the cost of eac
 import numpy as np
 import scipy.sparse as sp
 
-from sparsecp.arrays import Matrix, Vector, as_matrix
 from sparsecp.models.traffic.network import Network
+from sparsecp.problems.arrays import Matrix, Vector, as_matrix
 
 # Each round shortens every dead end by a link. What is left of longer ones only costs unknowns.
 PRUNING_ROUNDS = 6
@@ -17,9 +17,9 @@ PRUNING_ROUNDS = 6
 class Layout:
     """Flow k belongs to `origins[k]` and `links[k]`. A place is a node as one origin sees it."""
 
-    def __init__(self, network: Network, varies: Vector) -> None:
+    def __init__(self, network: Network, varies: Vector, in_question: Vector) -> None:
         self.network = network
-        self.origins, self.links = _usable_links(network)
+        self.origins, self.links = _usable_links(network, in_question)
         tails, heads = _places(network, self.origins, self.links)
         self.places = np.unique(heads)  # an origin's own potential is 0, and no unknown
         self.congested = np.unique(self.links[varies[self.links]])
@@ -40,6 +40,10 @@ class Layout:
             cost_of[self.links],
         )
 
+    def same_as(self, other: "Layout") -> bool:
+        parts = ("origins", "links", "places", "congested", "tail_of", "head_of")
+        return all(np.array_equal(getattr(self, part), getattr(other, part)) for part in parts)
+
     def matrix(self) -> Matrix:
         """The linear part of f, which is skew, with a stored 0 for the slope of each cost."""
         flows, totals = np.arange(self.flows.stop), np.arange(self.totals.start, self.totals.stop)
@@ -58,13 +62,13 @@ def _places(network: Network, origins: Vector, links: Vector) -> tuple[Vector, V
     return origins * network.nodes + network.tails[links], origins * network.nodes + network.heads[links]
 
 
-def _usable_links(network: Network) -> tuple[Vector, Vector]:
+def _usable_links(network: Network, in_question: Vector) -> tuple[Vector, Vector]:
     """Pairs of an origin and a link, without links that no route of that origin can take.
 
     A flow that had to be 0 would leave the problem no interior, and its potentials no bound.
     """
     returns = (network.heads == network.homes[:, None]) | (network.heads == network.tails)
-    origins, links = np.nonzero(~returns)
+    origins, links = np.nonzero(~returns & in_question)
     size, wanted = network.demand.size, network.demand.ravel() > 0
     sources = np.arange(network.sources.size) * network.nodes + network.sources
     for remaining in reversed(range(PRUNING_ROUNDS)):

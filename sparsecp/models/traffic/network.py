@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from sparsecp.arrays import Vector, as_matrix, real_array
+from sparsecp.problems.arrays import Vector, as_matrix, real_array
 
 # Node numbers pass through floating point, which holds every integer below this.
 LARGEST_NODE = 2**53
@@ -25,6 +25,7 @@ class Network:
     sources: Vector  # for each origin that has trips, the node that they leave from
     homes: Vector  # and the node at which a route would return to it
     demand: Vector  # origins × nodes
+    names: Vector  # each node's number as the user gave it
 
     def shortest_paths(self, costs: Vector) -> tuple[Vector, Vector]:
         """For each origin and node, the least cost of getting there, and the last link on the way or −1."""
@@ -100,6 +101,7 @@ def checked_network(tails: Any, heads: Any, demand: Any, first_thru_node: Any) -
         leaving(zones),
         np.searchsorted(names, zones),
         table,
+        np.r_[names, names[:closed]],
     )
     stranded = np.isinf(network.shortest_paths(np.ones(tails.size))[0][origins, destinations])
     if stranded.any():

@@ -14,37 +14,29 @@ Flows are measured in the mean trips of an origin and costs in the mean cost of 
 tolerance means the same for every network.
 """
 
-from typing import TYPE_CHECKING, Any
+import copy
+from typing import Any, Self
 
 import numpy as np
 
-from linsolve.structure import with_values
-from sparsecp.arrays import Matrix, Vector, shaped_vector
-from sparsecp.equilibration import power_of_two
+from linsolve.sparse.matrices import with_values
 from sparsecp.models.traffic.costs import LinkCosts, checked_costs
 from sparsecp.models.traffic.cycles import without_cycles
 from sparsecp.models.traffic.layout import Layout
 from sparsecp.models.traffic.network import Network, checked_network
-from sparsecp.problem import NCP
+from sparsecp.preparation.equilibration import power_of_two
+from sparsecp.problems.arrays import Matrix, Vector, shaped_vector
+from sparsecp.problems.problem import NCP
 
-if TYPE_CHECKING:
-    from linsolve import Backend
-
-# Below this many unknowns a general factorization is done before numba has loaded.
-SMALLEST_FOR_SCHUR = 10_000
-# A general factorization grows with the cube of the origins, and the Schur complement with that of the links.
-# On grids the first is faster above about this many links for each origin squared.
-LINKS_PER_SQUARED_ORIGIN = 30
 # Rounds of successive averages: they set the units, and save a third of the iterations for the price of one.
 ROUGH_ROUNDS = 30
-# The start adds this to every scaled flow. Much more drowns the rough flows; much less cuts steps short.
-FIRST_FLOW = 0.002
-# And this to every total, which is a sum of flows.
-FIRST_TOTAL = 10 * FIRST_FLOW
-# No link starts with a delay above this many times the longest trip: Newton comes down a steep cost slowly.
-LONGEST_FIRST_DELAY = 2.0
 # Costs up to this can be summed and multiplied by flows without overflow.
 HIGHEST_COST = 1e150
+# A link that costs this many times the longest trip, even when empty, is closed in effect, and gets no unknowns.
+OUT_OF_THE_QUESTION = 1e3
+
+ROADS = ("tails", "heads", "demand", "first_thru_node")
+COSTS = ("free_flow_time", "capacity", "b", "power", "fixed_cost")
 
 
 def from_traffic(
@@ -74,18 +66,29 @@ def from_traffic(
 
     Raises ValueError if there are trips that no route serves.
     """
-    network = checked_network(tails, heads, demand, first_thru_node)
-    costs = checked_costs(network.tails.size, free_flow_time, capacity, b, power, fixed_cost)
-    return TrafficProblem(network, costs)
+    roads = {"tails": tails, "heads": heads, "demand": demand, "first_thru_node": first_thru_node}
+    costs = {
+        "free_flow_time": free_flow_time,
+        "capacity": capacity,
+        "b": b,
+        "power": power,
+        "fixed_cost": fixed_cost,
+    }
+    return TrafficProblem(roads | costs)
 
 
 class TrafficProblem(NCP):
     """A traffic equilibrium. x is in units of the model's own; the methods answer in the user's."""
 
-    def __init__(self, network: Network, costs: LinkCosts) -> None:
-        self._network, self._costs = network, costs
-        layout = self._layout = Layout(network, costs.delay > 0)
+    def __init__(self, given: dict[str, Any]) -> None:
+        """`given` has the arguments of `from_traffic`."""
+        network = self._network = checked_network(*(given[name] for name in ROADS))
+        costs = self._costs = checked_costs(network.tails.size, *(given[name] for name in COSTS))
+        self._given = {name: copy.deepcopy(value) for name, value in given.items()}
         flows, distances = _rough_equilibrium(network, costs)
+        longest = distances[network.demand > 0].max(initial=0.0)
+        unused = (costs.empty > OUT_OF_THE_QUESTION * longest) & ~flows.any(axis=0)
+        layout = self._layout = Layout(network, costs.delay > 0, ~unused)
         trips = network.demand.sum()
         self._flow_unit = _unit(trips / max(network.sources.size, 1))
         self._cost_unit = _unit(network.least_cost(distances) / (trips or 1.0))
@@ -149,37 +152,11 @@ class TrafficProblem(NCP):
     def _checked(self, x: Any) -> Vector:
         return shaped_vector(x, "x", self.n)
 
-    def _figures(self, x: Vector) -> dict[str, float]:
-        return {"relative_gap": self.relative_gap(x)}
+    def _arguments(self) -> dict[str, Any]:
+        return self._given
 
-    def _arrays(self, x: Vector) -> dict[str, Vector]:
-        return {"link_flows": self.link_flows(x), "link_costs": self.link_costs(x)}
-
-    def _start(self) -> Vector:
-        layout = self._layout
-        x = np.empty(self.n)
-        x[layout.flows] = self._rough_flows + FIRST_FLOW
-        totals = np.bincount(layout.links, self._rough_flows)[layout.congested] + FIRST_TOTAL
-        delay = LONGEST_FIRST_DELAY * self._rough_potentials.max(initial=1.0)
-        x[layout.totals] = np.minimum(totals, self._scaled_costs.flows_at(delay))
-        x[layout.potentials] = self._rough_potentials
-        x[layout.costs] = self._scaled_costs(x[layout.totals])
-        return x
-
-    def _backend(self) -> "Backend | None":
-        links, origins = self._layout.congested.size, self._network.sources.size
-        if self.n < SMALLEST_FOR_SCHUR or links > LINKS_PER_SQUARED_ORIGIN * origins**2:
-            return None
-        from sparsecp.models.traffic.schur import Schur
-
-        return Schur(self._layout)
-
-    def _accepts(self, x: Vector, tol: float) -> bool:
-        """A small gap means equilibrium only for flows that carry each origin's trips."""
-        layout, network = self._layout, self._network
-        lost = np.abs(self.f(x)[layout.potentials]) * self._flow_unit
-        trips = network.demand.sum(axis=1)[layout.places // network.nodes]
-        return bool((lost <= tol * trips).all()) and abs(self.relative_gap(x)) <= tol
+    def _rebuilt(self, arguments: dict[str, Any], changed: set[str]) -> Self:
+        return type(self)(arguments)
 
 
 def _rough_equilibrium(network: Network, costs: LinkCosts) -> tuple[Vector, Vector]:

@@ -18,14 +18,14 @@ from scipy.linalg import cho_factor
 from scipy.linalg.blas import dtrsv
 
 from linsolve import LinearSolverError
-from linsolve.fill import available_bytes
+from linsolve.analysis.memory import available_bytes
+from linsolve.direct.superlu import minimum_degree_order
 from linsolve.protocol import UnsuitableBackendError
-from linsolve.structure import with_values
-from linsolve.superlu import minimum_degree_order
-from linsolve.threads import side_by_side, thread_count
-from sparsecp.arrays import Matrix, Vector
+from linsolve.sparse.matrices import with_values
+from linsolve.sparse.threads import side_by_side, thread_count
 from sparsecp.models.traffic import kernels
 from sparsecp.models.traffic.layout import Layout
+from sparsecp.problems.arrays import Matrix, Vector
 
 # Right-hand sides solved together: enough for vector instructions, few enough to stay in the cache. It is an
 # argument of the kernel because a loop of known length is unrolled, not vectorized, and takes twice as long.

@@ -7,13 +7,11 @@ import pytest
 import scipy.sparse as sp
 
 import sparsecp
-from linsolve.petsc_library import petsc
-from linsolve.petsc_matrix import RowMatrix
+from linsolve.petsc.library import petsc
 from sparsecp import distributed, gallery
-from sparsecp.distributed.components import Components
-from sparsecp.distributed.equilibration import equilibrate
-from sparsecp.equilibration import equilibrate as serial_equilibrate
 from sparsecp.options import VARIANTS
+from sparsecp.preparation.equilibration import equilibrate
+from sparsecp.preparation.partition import connected, potentials
 
 MULTIGRID = {"coarsening": "ruge-stuben"}
 
@@ -189,15 +187,21 @@ def test_scattered_units_are_undone(any_layout, both):
     np.testing.assert_allclose(columns * any_layout.joined(result.x), x, atol=1e-5)
 
 
-@pytest.mark.parametrize("name", ["irregular", "saddle", "mixed"])
+@pytest.mark.parametrize("name", ["irregular", "saddle", "mixed", "rows"])
 def test_the_scales_are_the_serial_ones(any_layout, name):
     if name == "mixed":
         units = 10.0 ** np.random.default_rng(2).uniform(-6, 6, (30, 1))
         whole = sparsecp.LCP(units * (3 * np.eye(30) + np.eye(30, k=1) - np.eye(30, k=-7)), np.ones(30))
+    elif name == "rows":
+        units = 2.0 ** np.random.default_rng(2).integers(-30, 30, 25)
+        whole = sparsecp.LCP(sp.diags_array(units / units[0]) @ gallery.obstacle_2d(5).M, np.ones(25))
     else:
         whole = solved(name)[0]
     part = any_layout.part(whole)
-    scales, expected = equilibrate(part._ranks, part.M, None, None), serial_equilibrate(whole.M, None)
+    if name == "rows":  # the forest may have another root, which is a factor common to all rows
+        assert equilibrate(part.M, None, ranks=part._ranks).structure.symmetric
+        return
+    scales, expected = equilibrate(part.M, None, ranks=part._ranks), equilibrate(whole.M, None)
     np.testing.assert_array_equal(any_layout.joined(scales.rows), expected.rows)
     np.testing.assert_array_equal(any_layout.joined(scales.columns), expected.columns)
 
@@ -213,11 +217,27 @@ def test_subproblems_are_found_across_ranks(any_layout):
         any_layout.rows(70),
     )
     ranks = any_layout.part(sparsecp.LCP(M, values))._ranks
-    components = Components(ranks, RowMatrix(M[own], ranks.comm))
-    assert components.count == count
+    components = connected(ranks, M[own])
+    assert ranks.sum(1 / components.total(np.ones(M[own].shape[0]))) == pytest.approx(count)
     np.testing.assert_array_equal(
         components.largest(values[own]), [values[labels == k].max() for k in labels[own]]
     )
+
+
+def test_potentials_are_summed_across_ranks(any_layout):
+    rng, own = np.random.default_rng(5), any_layout.rows(60)
+    heights, (rows, columns) = rng.normal(size=60), np.nonzero(rng.random((60, 60)) < 0.03)
+    steps = sp.csr_array((heights[rows] - heights[columns], (rows, columns)), shape=(60, 60))
+    found = any_layout.joined(potentials(any_layout.part(sparsecp.LCP(steps, heights))._ranks, steps[own])[1])
+    np.testing.assert_allclose(found[rows] - found[columns], heights[rows] - heights[columns], atol=1e-12)
+
+
+def test_replace_and_update_take_each_rank_s_rows(any_layout):
+    (first, _), (second, x) = (planted(gallery.obstacle_2d(6).M, seed) for seed in range(2))
+    own, solver = any_layout.rows(36), sparsecp.Solver(any_layout.part(first))
+    solver.solve()
+    solver.update(solver.problem.replace(q=second.q[own], lower=second.lower[own], upper=second.upper[own]))
+    np.testing.assert_allclose(any_layout.agreed(solver.solve()).x, x[own], atol=1e-6)
 
 
 def test_a_small_subproblem_does_not_hide_under_a_large_one(layout):

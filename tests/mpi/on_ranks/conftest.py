@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
-from linsolve.petsc_library import mpi
+from linsolve.petsc.library import mpi
 from sparsecp import distributed
 
 

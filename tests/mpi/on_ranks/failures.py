@@ -8,8 +8,8 @@ import pytest
 import scipy.sparse as sp
 
 import sparsecp
-from linsolve.petsc_library import petsc
-from linsolve.petsc_system import System
+from linsolve.petsc.library import petsc
+from linsolve.petsc.system import System
 from sparsecp import distributed, gallery
 
 

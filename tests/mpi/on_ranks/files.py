@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import sparsecp
-from linsolve.petsc_library import petsc
+from linsolve.petsc.library import petsc
 from sparsecp import distributed, gallery
 from sparsecp.formats.writing import write_problem
 

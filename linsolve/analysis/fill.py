@@ -1,0 +1,78 @@
+"""How large a factor will be: estimated in the time of a few products, or counted for a given ordering."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+
+from linsolve.protocol import Matrix, Vector
+from linsolve.sparse.matrices import with_values
+
+# A separator of s nodes, with its boundary, adds about this many s² to the factor and s³ to the work.
+# Fitted to CHOLMOD on grids in two and three dimensions.
+SEPARATOR_FILL, SEPARATOR_WORK = 2.2, 5.0
+# Above this many nonzeros, an estimate that may be a few times too high decides nothing.
+LARGEST_SEARCHED_TWICE = 1_000_000
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """Nonzeros of a Cholesky factor, and the operations that it takes."""
+
+    nonzeros: float
+    work: float
+
+
+def estimate(matrix: Matrix) -> Estimate:
+    """Model nested dissection of a symmetric pattern, whose widest breadth-first level is the first separator."""
+    dense = dense_rows(matrix)
+    graph = matrix[~dense][:, ~dense] if dense.any() else matrix
+    n = graph.shape[0]
+    nonzeros, work = matrix.nnz / 2 + float(dense.sum()) * n, float(matrix.nnz)
+    if n == 0:
+        return Estimate(nonzeros, work)
+    size, separator = _widest_level(graph)
+    # A graph with few cycles has small separators, however wide its levels are.
+    separator = min(separator, max(graph.nnz / 2 - 1.5 * n + 2, 1.0))
+    shrinking = 0.5 ** (np.log(separator) / np.log(max(size, 2)))
+    pieces = n / size
+    while separator > 1 and pieces < n:
+        nonzeros += SEPARATOR_FILL * pieces * separator**2
+        work += SEPARATOR_WORK * pieces * separator**3
+        separator, pieces = separator * shrinking, pieces * 2
+    return Estimate(min(nonzeros, matrix.shape[0] ** 2 / 2), min(work, matrix.shape[0] ** 3 / 3))
+
+
+def _widest_level(graph: Matrix) -> tuple[int, float]:
+    """The size of the largest component, and the width of its level structure from a far node."""
+    from scipy.sparse.csgraph import breadth_first_order, connected_components
+
+    # A node with few neighbours is often on the rim, and a second search from the far end is surely so.
+    degrees = np.diff(graph.indptr)
+    order, parents = breadth_first_order(graph, int(np.where(degrees > 1, degrees, degrees.max()).argmin()))
+    if order.size <= graph.shape[0] // 2:
+        labels = connected_components(graph, directed=False)[1]
+        order, parents = breadth_first_order(graph, int(np.argmax(labels == np.bincount(labels).argmax())))
+    if graph.nnz <= LARGEST_SEARCHED_TWICE:
+        order, parents = breadth_first_order(graph, order[-1])
+    position = np.empty(graph.shape[0], dtype=np.intp)
+    position[order] = np.arange(order.size)
+    # A node comes one level's width after its parent.
+    return order.size, float((np.arange(1, order.size) - position[parents[order[1:]]]).max(initial=1))
+
+
+def dense_rows(matrix: Matrix) -> Vector:
+    return np.diff(matrix.indptr) > max(200, 10 * np.sqrt(matrix.shape[0]))
+
+
+def symmetric_pattern(matrix: Matrix) -> Matrix:
+    ones = with_values(matrix, np.ones(matrix.nnz))
+    return sp.csr_array(ones + ones.T)
+
+
+def count(matrix: Matrix, order: Vector) -> int:
+    """The nonzeros of the Cholesky factor of the pattern of A + Aᵀ, taken in `order`."""
+    from linsolve.analysis.kernels import factor_nonzeros
+
+    pattern = symmetric_pattern(matrix)
+    return int(factor_nonzeros(pattern.indptr, pattern.indices, order.astype(np.int64)))

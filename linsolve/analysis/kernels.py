@@ -1,0 +1,53 @@
+"""Compiled walks over the graph of a large matrix."""
+
+import numpy as np
+
+from linsolve.protocol import Vector
+from linsolve.sparse.compiling import kernel
+
+
+@kernel
+def factor_nonzeros(indptr: Vector, indices: Vector, order: Vector) -> int:
+    """The size of a Cholesky factor, in nearly linear time: Gilbert, Ng and Peyton's row counts.
+
+    Row i of the factor is the union of the elimination tree's paths from the entries of row i up to i.
+
+    With the entries taken in postorder, each adds the path up to where it meets the one before.
+    """
+    n = order.size
+    position = np.empty(n, np.int64)
+    for i in range(n):
+        position[order[i]] = i
+    parent, ancestor = np.full(n + 1, n), np.full(n + 1, n)
+    for i in range(n):
+        for k in range(indptr[order[i]], indptr[order[i] + 1]):
+            j = position[indices[k]]
+            while j < i:
+                above, ancestor[j] = ancestor[j], i
+                if above == n:
+                    parent[j] = i
+                j = above
+
+    size, depth = np.ones(n + 1, np.int64), np.zeros(n + 1, np.int64)
+    for i in range(n):
+        size[parent[i]] += size[i]
+    postorder, first_unused = np.empty(n, np.int64), np.zeros(n + 1, np.int64)
+    for i in range(n - 1, -1, -1):
+        depth[i] = depth[parent[i]] + 1
+        first_unused[i] = first_unused[parent[i]]
+        first_unused[parent[i]] += size[i]
+        postorder[first_unused[i] + size[i] - 1] = i
+
+    total, previous, ancestor = n, np.full(n, -1), np.arange(n + 1)
+    for j in postorder:
+        for k in range(indptr[order[j]], indptr[order[j] + 1]):
+            i = position[indices[k]]
+            if i > j:
+                meeting = i if previous[i] < 0 else previous[i]
+                while previous[i] >= 0 and ancestor[meeting] != meeting:
+                    ancestor[meeting] = ancestor[ancestor[meeting]]
+                    meeting = ancestor[meeting]
+                total += depth[j] - depth[meeting]
+                previous[i] = j
+        ancestor[j] = parent[j]
+    return total

@@ -1,0 +1,85 @@
+"""What kind of matrix this is: symmetric, symmetric after flipping the sign of some rows, or general."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse as sp
+
+from linsolve.analysis.fill import Estimate, estimate, symmetric_pattern
+from linsolve.protocol import Matrix, Vector
+from linsolve.sparse.matrices import abs_of, asymmetry, row_maxima, with_values
+from linsolve.sparse.ranks import ONE_PROCESS, Ranks
+
+# Asymmetry up to this is rounding, which one step of refinement makes good.
+ROUNDING_ASYMMETRY = 1e-10
+
+
+@dataclass(frozen=True, eq=False)
+class Structure:
+    """Facts about J, each found when it is first asked for.
+
+    Over several `ranks`, vectors are for this process's rows, and `signs` and `predicted` are not known.
+    """
+
+    matrix: Matrix
+    near_null_space: Vector | None = None
+    ranks: Ranks = ONE_PROCESS
+
+    @cached_property
+    def diagonal(self) -> Vector:
+        return self.matrix.diagonal()
+
+    @cached_property
+    def row_sizes(self) -> Vector:
+        """The size of each row: its diagonal where all are positive, else its largest magnitude; never 0."""
+        if self.positive_diagonal:
+            return self.diagonal
+        rows = self.ranks.own_rows(self.matrix)
+        sizes = row_maxima(rows.indptr, np.abs(rows.data))
+        return np.where(sizes > 0, sizes, self.ranks.max(sizes, 0.0) or 1.0)
+
+    @cached_property
+    def positive_diagonal(self) -> bool:
+        return self.ranks.min(self.diagonal) > 0
+
+    @cached_property
+    def asymmetry(self) -> float:
+        """The largest |Jᵢⱼ − Jⱼᵢ|, relative to the sizes of rows i and j."""
+        return self.ranks.asymmetry(self.matrix, self.row_sizes)
+
+    @property
+    def symmetric(self) -> bool:
+        return self.asymmetry <= ROUNDING_ASYMMETRY
+
+    @cached_property
+    def signs(self) -> Vector | None:
+        """For a nonsymmetric J, the ±1 by which to multiply its rows to make it symmetric, if there are any."""
+        if self.symmetric:
+            return None
+        if asymmetry(abs_of(self.matrix), self.row_sizes) > ROUNDING_ASYMMETRY:
+            return None
+        from scipy.sparse.csgraph import connected_components
+
+        # Node i stands for "row i keeps its sign" and node n + i for "row i is flipped". An equal pair of
+        # entries joins like choices, and an opposite pair unlike ones.
+        n = self.matrix.shape[0]
+        products = sp.coo_array(self.matrix.multiply(self.matrix.T))
+        rows, columns = products.row.astype(np.int64), products.col + n * (products.data < 0).astype(np.int64)
+        edges = (np.r_[rows, rows + n], np.r_[columns, (columns + n) % (2 * n)])
+        graph = sp.csr_array((np.ones(2 * rows.size), edges), shape=(2 * n, 2 * n))
+        labels = connected_components(graph, directed=False)[1]
+        signs = np.where(labels[:n] <= labels[n:], 1.0, -1.0)
+        flipped = with_values(self.matrix, self.matrix.data * np.repeat(signs, np.diff(self.matrix.indptr)))
+        return signs if asymmetry(flipped, self.row_sizes) <= ROUNDING_ASYMMETRY else None
+
+    @cached_property
+    def predicted(self) -> Estimate:
+        """The size and cost of a Cholesky factor."""
+        return estimate(self.matrix if self.symmetric else symmetric_pattern(self.matrix))
+
+    @property
+    def kind(self) -> str:
+        if self.symmetric:
+            return "symmetric"
+        return "general" if self.signs is None else "symmetric after sign flips"

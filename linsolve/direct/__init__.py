@@ -1,0 +1,1 @@
+"""One file a factorization, with regularization and refinement above them."""

@@ -1,0 +1,164 @@
+"""CHOLMOD through scikit-sparse: Cholesky, or LDLᵀ without pivoting for quasi-definite matrices."""
+
+import ctypes
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from linsolve.analysis import fill, memory
+from linsolve.analysis.structure import Structure
+from linsolve.direct.condensation import Condensation
+from linsolve.options import LinearOptions
+from linsolve.protocol import LinearSolverError, Matrix, UnsuitableBackendError, Vector
+
+# Up to this asymmetry, the symmetric part is close enough for refinement to make up the difference.
+LARGEST_ASYMMETRY = 1e-2
+# Below this many operations the simplicial form is as fast, and never waits for the threads of BLAS.
+SUPERNODAL_WORK = 5e7
+# Up to this many rows, a copy of the factor is the cheapest way to count it.
+LARGEST_COPIED = 50_000
+
+INSTALL = (
+    "Install SuiteSparse (Debian: apt-get install libsuitesparse-dev libopenblas0-pthread), "
+    "then pip install 'scikit-sparse<0.5'. Or choose the linear solver superlu, which needs nothing."
+)
+
+
+@cache
+def unavailable() -> str | None:
+    try:
+        from sksparse import cholmod
+    except ImportError as error:
+        return f"cholmod needs scikit-sparse ({error}). {INSTALL}"
+    if not hasattr(cholmod, "analyze"):
+        return f"cholmod needs scikit-sparse 0.4; the installed one has the interface of 0.5. {INSTALL}"
+    return None
+
+
+@cache
+def _openmp(extension: str) -> Any:
+    """The OpenMP runtime that CHOLMOD is linked with, if there is one."""
+    try:
+        library = ctypes.CDLL(extension)
+    except OSError:
+        return None
+    return library if hasattr(library, "omp_set_max_active_levels") else None
+
+
+@contextmanager
+def _without_openmp(extension: str) -> Iterator[None]:
+    """CHOLMOD starts four threads to copy small blocks, and they spin while BLAS wants the cores.
+
+    That doubles the time of a factorization. The setting belongs to the calling thread, and is put back.
+    """
+    runtime = _openmp(extension)
+    if runtime is None:
+        yield
+        return
+    levels = runtime.omp_get_max_active_levels()
+    runtime.omp_set_max_active_levels(0)
+    try:
+        yield
+    finally:
+        runtime.omp_set_max_active_levels(levels)
+
+
+class Cholmod:
+    name = "cholmod"
+
+    def __init__(self, options: LinearOptions) -> None:
+        from sksparse import cholmod
+
+        self._library, self._options = cholmod, options
+        self._factorized = False
+
+    def analyze(self, matrix: Matrix, structure: Structure) -> None:
+        self._signs = structure.signs
+        self._averaged = structure.kind == "general"
+        if self._averaged and structure.asymmetry > LARGEST_ASYMMETRY:
+            raise UnsuitableBackendError(
+                "cholmod needs a symmetric matrix, or one that flipping the sign of some rows makes so, and "
+                f"this one is not (relative asymmetry {structure.asymmetry:.1e}). Choose superlu or amg."
+            )
+        heavy = matrix.shape[0] ** 3 > 3 * SUPERNODAL_WORK and structure.predicted.work > SUPERNODAL_WORK
+        self._condensation = Condensation.of(structure) if heavy else None
+        definite = self._signs is None and structure.diagonal.min(initial=0.0) >= 0
+        self._mode = "auto" if heavy and (definite or self._condensation) else "simplicial"
+        pattern = fill.symmetric_pattern(matrix) if self._averaged else matrix
+        if self._condensation:
+            pattern = self._condensation.pattern(matrix)
+        self._long = memory.needs_long_indices(structure)
+        self._columns = self._pattern = self._as_columns(pattern)
+        self._analyze()
+        memory.require_room(structure, self._counted, 1, self._options.memory_limit, self.name)
+
+    def _as_columns(self, matrix: Matrix) -> Matrix:
+        """The rows of a symmetric matrix are its columns."""
+        columns = sp.csc_matrix((matrix.data, matrix.indices, matrix.indptr), shape=matrix.shape)
+        if self._long:
+            columns.indices, columns.indptr = (
+                columns.indices.astype(np.int64),
+                columns.indptr.astype(np.int64),
+            )
+        return columns
+
+    def _counted(self) -> int:
+        return fill.count(self._pattern, self._factor.P())
+
+    def _analyze(self) -> None:
+        try:
+            self._factor = self._library.analyze(self._pattern, mode=self._mode, use_long=self._long)
+        except self._library.CholmodError as error:
+            raise UnsuitableBackendError(f"cholmod could not analyse the matrix: {error}") from error
+        self._factorized = False
+
+    def factorize(self, matrix: Matrix) -> None:
+        if self._condensation:
+            self._eliminated = self._condensation.eliminate(matrix)
+            self._columns = self._as_columns(self._eliminated.matrix)
+        else:
+            self._columns.data = self._symmetric_values(matrix)
+        self._factorized = False
+        try:
+            with _without_openmp(self._library.__file__):
+                self._factor.cholesky_inplace(self._columns)
+        except (self._library.CholmodOutOfMemoryError, self._library.CholmodTooLargeError) as error:
+            raise UnsuitableBackendError(f"cholmod's factor is too large ({error}). Choose amg.") from error
+        except self._library.CholmodError as error:
+            raise LinearSolverError(f"cholmod met a zero or negative pivot: {error}") from error
+        self._factorized = True
+
+    def _symmetric_values(self, matrix: Matrix) -> Any:
+        if self._signs is not None:
+            return matrix.data * np.repeat(self._signs, np.diff(matrix.indptr))
+        if self._averaged:
+            rows = np.repeat(np.arange(matrix.shape[0]), np.diff(self._columns.indptr))
+            return np.ravel(matrix[rows, self._columns.indices] + matrix[self._columns.indices, rows]) / 2
+        return matrix.data
+
+    def stabilize(self) -> bool:
+        """Go from Cholesky to LDLᵀ, which takes negative pivots."""
+        if self._mode == "simplicial":
+            return False
+        self._mode = "simplicial"
+        self._analyze()
+        return True
+
+    def solve(self, b: Vector, *, rtol: float, transpose: bool) -> Vector:
+        if self._condensation:
+            return self._condensation.solve(self._eliminated, self._factor.solve_A, b, transpose)
+        if self._signs is None:
+            return self._factor.solve_A(b)
+        return self._signs * self._factor.solve_A(b) if transpose else self._factor.solve_A(self._signs * b)
+
+    def statistics(self) -> dict[str, Any]:
+        if not self._factorized:
+            return {}
+        n = self._pattern.shape[0]  # scikit-sparse does not report the factor's size
+        nonzeros = int(self._factor.copy().LD().nnz) if n <= LARGEST_COPIED else self._counted()
+        triangle = (self._pattern.nnz + n) / 2
+        return {"factor_nonzeros": nonzeros, "fill": nonzeros / triangle, "factor_bytes": 8 * nonzeros}

@@ -1,0 +1,105 @@
+"""SuperLU through SciPy: LU for any matrix."""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.linalg import spilu, splu
+
+from linsolve.analysis import fill, memory
+from linsolve.analysis.structure import Structure
+from linsolve.options import LinearOptions
+from linsolve.protocol import LinearSolverError, Matrix, UnsuitableBackendError, Vector
+from linsolve.sparse.matrices import with_values
+
+# Below this size it costs less to order at every factorization, with pivoting, than to keep an ordering.
+SMALLEST_KEPT_ORDERING = 500
+# A diagonal pivot is taken if it is this share of its column: high enough to be safe, low enough to be usual.
+PIVOT_THRESHOLD = 0.01
+
+
+def unavailable() -> None:
+    return None
+
+
+class SuperLU:
+    """Factorizes Aᵀ, whose columns are the rows that we are given."""
+
+    name = "superlu"
+    takes_any_values = True
+
+    def __init__(self, options: LinearOptions) -> None:
+        self._options = options
+        self._factor: Any = None
+
+    def analyze(self, matrix: Matrix, structure: Structure) -> None:
+        self._order: Vector | None = None
+        self._columns = sp.csc_array((matrix.data, matrix.indices, matrix.indptr), shape=matrix.shape)
+        self._settings: dict[str, Any] = {"permc_spec": "COLAMD"}
+        if matrix.shape[0] < SMALLEST_KEPT_ORDERING:
+            return
+        order = self._order = minimum_degree_order(matrix)
+        memory.require_room(
+            structure, lambda: fill.count(matrix, order), 3, self._options.memory_limit, self.name
+        )
+        places = with_values(matrix, np.arange(1.0, matrix.nnz + 1))[order][:, order]
+        places.sort_indices()
+        self._places = places.data.astype(np.intp) - 1
+        self._unordered = self._columns
+        self._columns = sp.csc_array((places.data, places.indices, places.indptr), shape=matrix.shape)
+        # Pivoting around a zero diagonal would ruin the ordering; regularization stands in for it.
+        threshold = PIVOT_THRESHOLD if structure.positive_diagonal else 0.0
+        self._settings = {"permc_spec": "NATURAL", "diag_pivot_thresh": threshold}
+        self._settings["options"] = {"SymmetricMode": True}
+
+    def factorize(self, matrix: Matrix) -> None:
+        self._columns.data = matrix.data if self._order is None else matrix.data[self._places]
+        self._factor = None
+        try:
+            self._factor = splu(self._columns, **self._settings)
+        except (MemoryError, SystemError) as error:
+            raise UnsuitableBackendError("superlu ran out of memory. Choose cholmod or amg.") from error
+        except RuntimeError as error:
+            raise LinearSolverError(f"superlu: {error}") from error
+
+    def stabilize(self) -> bool:
+        """Go from diagonal pivots to partial pivoting."""
+        if self._order is None:
+            return False
+        self._order, self._columns, self._settings = None, self._unordered, {"permc_spec": "COLAMD"}
+        return True
+
+    def solve(self, b: Vector, *, rtol: float, transpose: bool) -> Vector:
+        which = "N" if transpose else "T"
+        if self._order is None:
+            return self._factor.solve(b, which)
+        x = np.empty_like(b)
+        x[self._order] = self._factor.solve(b[self._order], which)
+        return x
+
+    def statistics(self) -> dict[str, Any]:
+        if self._factor is None:
+            return {}
+        nonzeros = int(self._factor.nnz)
+        return {
+            "factor_nonzeros": nonzeros,
+            "fill": nonzeros / self._columns.nnz,
+            "factor_bytes": 12 * nonzeros,
+        }
+
+
+def minimum_degree_order(matrix: Matrix) -> Vector:
+    """A fill-reducing order of A + Aᵀ, with dense rows last: they would take the ordering quadratic time."""
+    pattern = fill.symmetric_pattern(matrix)
+    dense = fill.dense_rows(pattern)
+    kept = np.flatnonzero(~dense)
+    if not kept.size:
+        return np.arange(dense.size)
+    if dense.any():
+        pattern = pattern[kept][:, kept]
+    # SciPy offers the ordering only with a factorization. An incomplete one that drops everything is cheap.
+    dominant = sp.csc_array(1e-9 * pattern + sp.eye_array(kept.size))
+    places = spilu(
+        dominant, drop_tol=0.5, fill_factor=1, permc_spec="MMD_AT_PLUS_A", options={"SymmetricMode": True}
+    ).perm_c
+    return np.r_[kept[np.argsort(places)], np.flatnonzero(dense)]

@@ -1,0 +1,164 @@
+"""CG or GMRES, preconditioned by algebraic multigrid that is set up once and kept while it works."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from linsolve.analysis.structure import Structure
+from linsolve.iterative import krylov
+from linsolve.iterative.multigrid import frame
+from linsolve.iterative.multigrid.hierarchy import Hierarchy, RugeStuben, SmoothedAggregation
+from linsolve.options import LinearOptions
+from linsolve.protocol import Matrix, Solution, UnsuitableBackendError, Vector
+from linsolve.stopwatch import Stopwatch
+
+# Iterations given to a hierarchy that was built for other values, before it is built anew.
+PATIENCE = 60
+# New values that take this many times more iterations a digit than the hierarchy's own call for a new one.
+SLOWDOWN = 2.0
+# When d goes into a set-up, it is capped at this multiple of the row's size: enough to decouple the row.
+LARGEST_BUILT_IN = 1e6
+# Below this accuracy, CG's recurrence may drift from the true residual.
+TRUSTED_RECURRENCE = 1e-7
+# Unknowns a node, by the number of rigid-body modes.
+BLOCK_SIZES = {3: 2, 6: 3}
+
+
+def unavailable() -> None:
+    return None
+
+
+class AMG:
+    name = "amg"
+
+    def __init__(self, options: LinearOptions) -> None:
+        self._options = options
+        self.stopwatch = Stopwatch()
+        self._setups = 0
+        self._hierarchy: Hierarchy | None = None
+        self._transposed: AMG | None = None
+
+    def analyze(self, matrix: Matrix, structure: Structure) -> None:
+        if matrix.indices.dtype != np.int32:
+            raise UnsuitableBackendError("amg takes at most 2³¹ nonzeros. Choose the linear solver petsc.")
+        self.method = self._options.krylov
+        if self.method == "auto":
+            self.method = "cg" if structure.symmetric and structure.diagonal.min(initial=0) >= 0 else "gmres"
+        elif self.method == "cg" and not structure.symmetric:
+            raise UnsuitableBackendError("cg needs a symmetric matrix, and this one is not. Choose gmres.")
+        coarsening, modes = self._options.coarsening, structure.near_null_space
+        self.classical = coarsening == "ruge-stuben" or (
+            coarsening == "auto" and frame.diffusion_like(structure)
+        )
+        self._block = 1
+        if self.classical or modes is None:
+            self.frame = frame.Frame(frame.local_order(matrix, 1), frame.smooth_vector(structure))
+            self._modes = np.ones((matrix.shape[0], 1))
+        else:
+            block = BLOCK_SIZES.get(modes.shape[1], 1)
+            self._block = block if matrix.shape[0] % block == 0 else 1
+            self.frame = frame.Frame(frame.local_order(matrix, self._block), None)
+            self._modes = self.frame.inward(modes, -1)
+        self._structure, self._hierarchy = structure, None
+
+    def set_values(self, matrix: Matrix) -> None:
+        if matrix is not self._structure.matrix:
+            self._structure = replace(self._structure, matrix=matrix)
+        self._matrix, self._transposed = self.frame.matrix(matrix), None
+        self._row_sizes = self.frame.inward(self._structure.row_sizes, 2)
+        self._row_roots = np.sqrt(self._row_sizes)
+        self._stale = self._hierarchy is not None
+        if self._hierarchy is not None:
+            self._hierarchy.replace_finest(self._matrix)
+
+    def set_diagonal(self, d: Vector) -> None:
+        self._given_d, self._transposed = d, None
+        d = self._d = self.frame.inward(d, 2)
+        self._kept = np.isfinite(d)
+        self._weights = self._row_roots / (self._row_sizes + d)
+        if self.method == "gmres":
+            self._weights[~self._kept] = 1.0
+        if self._hierarchy is None:
+            self._build(with_d=not self._structure.positive_diagonal)
+        self._fitted = self._built_for is d
+        self.hierarchy.shift(d, built_in=self._built_in)
+
+    @property
+    def hierarchy(self) -> Hierarchy:
+        """The current hierarchy, built from J alone if there is none yet."""
+        if self._hierarchy is None:
+            self._build(with_d=False)
+        assert self._hierarchy is not None
+        return self._hierarchy
+
+    def _build(self, with_d: bool) -> None:
+        matrix, self._built_in, self._built_for = self._matrix, None, None
+        if with_d:
+            self._built_in, self._built_for = np.minimum(self._d, LARGEST_BUILT_IN * self._row_sizes), self._d
+            matrix = sp.csr_array(matrix + sp.diags_array(self._built_in))
+        self._hierarchy = None  # let go of the old one first
+        with self.stopwatch("amg_setup"):
+            hierarchy = (
+                RugeStuben(matrix)
+                if self.classical
+                else SmoothedAggregation(matrix, self._modes, self._block)
+            )
+            if with_d:
+                hierarchy.replace_finest(self._matrix)
+        self._hierarchy, self._stale, self._pace = hierarchy, False, np.inf
+        self._setups += 1
+
+    def _rebuild(self, with_d: bool) -> None:
+        self._build(with_d)
+        self._fitted = with_d
+        self.hierarchy.shift(self._d, built_in=self._built_in)
+
+    def solve(self, b: Vector, *, rtol: float, transpose: bool) -> Solution:
+        if transpose and not self._structure.symmetric:
+            return self._transpose().solve(b, rtol=rtol, transpose=False)
+        b = self.frame.inward(b, 1) * self._kept
+        most = self._options.krylov_max_iter
+        solution = self._iterate(b, rtol, most if self._fitted else min(most, PATIENCE))
+        if not solution.converged and not self._fitted and solution.iterations >= min(most, PATIENCE) // 2:
+            self._rebuild(with_d=True)
+            again = self._iterate(b, rtol, most)
+            best = again if not solution.residual < again.residual else solution
+            solution = replace(best, iterations=solution.iterations + again.iterations)
+        elif 0 < solution.residual < 0.1:
+            pace = solution.iterations / -np.log10(solution.residual)
+            if not self._stale:
+                self._pace = pace
+            elif pace > SLOWDOWN * max(self._pace, 1.0):
+                self._rebuild(with_d=self._built_in is not None)
+        return replace(solution, x=self.frame.outward(solution.x))
+
+    def _iterate(self, b: Vector, rtol: float, max_iter: int) -> Solution:
+        solution = self.hierarchy.solve(b, self._weights, rtol, max_iter, self.method)
+        if self.method == "cg" and 0 < solution.residual < TRUSTED_RECURRENCE:
+            left = self.hierarchy.levels[0].operator.weighted_residual(solution.x, b, self._weights)
+            residual = krylov.norm(left) / krylov.norm(self._weights * b)
+            solution = replace(solution, residual=residual, converged=residual <= rtol)
+        return solution
+
+    def _transpose(self) -> "AMG":
+        if self._transposed is None:
+            matrix = self._structure.matrix.T.tocsr()
+            other = AMG(self._options)
+            other.analyze(matrix, replace(self._structure, matrix=matrix))
+            other.set_values(matrix)
+            other.set_diagonal(self._given_d)
+            self._transposed = other
+        return self._transposed
+
+    def statistics(self) -> dict[str, Any]:
+        if self._hierarchy is None:
+            return {}
+        return {
+            "coarsening": self._hierarchy.name,
+            "krylov": self.method,
+            "levels": len(self._hierarchy.levels),
+            "operator_complexity": self._hierarchy.complexity,
+            "amg_setups": self._setups,
+        }

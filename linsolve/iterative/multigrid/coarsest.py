@@ -1,0 +1,27 @@
+"""The dense solve on the coarsest level, where a floating body's matrix is singular."""
+
+import numpy as np
+from scipy.linalg import lapack
+
+from linsolve.iterative.krylov import Map
+from linsolve.protocol import Vector
+
+# A pivot below this, after scaling, may be a zero that rounding has disguised.
+SUSPECT_PIVOT = 1e-7
+# Singular values well below this are not inverted, which would amplify rounding until Krylov diverges.
+# True ones that small only cost it a few more iterations.
+FILTER = 1e-9
+
+
+def dense_inverse(matrix: Vector) -> Map:
+    """Rows that are all zero have been dropped, and get 0."""
+    sizes = np.abs(matrix.diagonal())
+    sizes = np.where(sizes > 0, sizes, np.abs(matrix).max(axis=1))
+    scales = np.divide(1, np.sqrt(sizes), out=np.zeros_like(sizes), where=sizes > 0)
+    matrix = scales[:, None] * matrix * scales + np.diag(sizes == 0)
+    factors, pivots, _ = lapack.dgetrf(matrix)
+    if not np.abs(factors.diagonal()).min() < SUSPECT_PIVOT or not np.isfinite(matrix).all():
+        return lambda b: scales * lapack.dgetrs(factors, pivots, scales * b)[0]
+    left, values, right = np.linalg.svd(matrix)
+    inverse = scales[:, None] * (right.T * (values / (values**2 + FILTER**2))) @ left.T * scales
+    return lambda b: inverse @ b

@@ -1,0 +1,71 @@
+"""Operations on canonical CSR arrays that share the pattern, and so copy little."""
+
+import numpy as np
+
+from linsolve.protocol import Matrix, Vector
+
+# From this many nonzeros, loading a kernel costs less than the transposes that it saves.
+SMALLEST_COMPILED = 1_500_000
+
+
+def asymmetry(matrix: Matrix, row_sizes: Vector) -> float:
+    """The largest |Jᵢⱼ − Jⱼᵢ|, relative to the sizes of rows i and j."""
+    if matrix.nnz >= SMALLEST_COMPILED:
+        from linsolve.sparse.kernels import largest_asymmetry
+
+        return float(largest_asymmetry(matrix.indptr, matrix.indices, matrix.data, 1 / np.sqrt(row_sizes)))
+    columns = matrix.tocsc()
+    if same_pattern(matrix, columns):
+        if np.array_equal(matrix.data, columns.data):
+            return 0.0
+        difference, values = matrix, matrix.data - columns.data
+    else:
+        difference = matrix - columns.T
+        values = difference.data
+    weights = 1 / np.sqrt(row_sizes)
+    relative = np.abs(values) * weights[difference.indices]
+    return float((row_maxima(difference.indptr, relative) * weights).max(initial=0.0))
+
+
+def row_maxima(indptr: Vector, magnitudes: Vector) -> Vector:
+    """The largest of each row's `magnitudes`, and 0 for an empty row."""
+    filled = indptr[1:] > indptr[:-1]
+    if filled.all() and filled.size:
+        return np.maximum.reduceat(magnitudes, indptr[:-1])
+    maxima = np.zeros(filled.size)
+    if magnitudes.size:
+        maxima[filled] = np.maximum.reduceat(magnitudes, indptr[:-1][filled])
+    return maxima
+
+
+def with_values(matrix: Matrix, values: Vector) -> Matrix:
+    """A matrix that shares the pattern of `matrix`. Skips the constructor, whose checks cost 30 µs."""
+    other = object.__new__(type(matrix))
+    other.__dict__.update(matrix.__dict__)
+    other.data = values
+    return other
+
+
+def abs_of(matrix: Matrix) -> Matrix:
+    return with_values(matrix, np.abs(matrix.data))
+
+
+def rescaled(matrix: Matrix, rows: Vector, columns: Vector) -> Matrix:
+    """diag(rows) · matrix · diag(columns), sharing the pattern."""
+    if matrix.nnz and rows.min() == rows.max() and columns.min() == columns.max():
+        return with_values(matrix, matrix.data * (rows[0] * columns[0]))
+    factors = columns[matrix.indices]
+    factors *= np.repeat(rows, matrix.indptr[1:] - matrix.indptr[:-1])
+    factors *= matrix.data
+    return with_values(matrix, factors)
+
+
+def same_pattern(first: Matrix, second: Matrix) -> bool:
+    return first.indices is second.indices or (
+        np.array_equal(first.indptr, second.indptr) and np.array_equal(first.indices, second.indices)
+    )
+
+
+def row_of_entries(matrix: Matrix) -> Vector:
+    """The row of each stored entry."""
+    return np.repeat(np.arange(matrix.shape[0], dtype=matrix.indices.dtype), np.diff(matrix.indptr))

@@ -1,0 +1,112 @@
+"""The text files of Siconos: streams of numbers, which do not say what kind of problem they hold."""
+
+import re
+import warnings
+
+import numpy as np
+import scipy.sparse as sp
+
+from sparsecp.formats import stored
+from sparsecp.formats.contact.friction import Contacts
+from sparsecp.formats.contact.siconos_stream import Stream
+from sparsecp.formats.text.numerals import NUMBER
+from sparsecp.problems.arrays import Matrix, Vector
+from sparsecp.problems.problem import Problem
+from sparsecp.text.source import Source
+
+# The two copies of a mixed LCP may be printed with different numbers of digits.
+_COPIES_AGREE = 1e-5
+
+
+def read_lcp(source: Source) -> stored.LinearParts:
+    """Read n, M and q."""
+    stream = Stream(source)
+    M, q = _matrix_and_vector(stream, stream.integer("the number of unknowns"))
+    rest = stream.peek(2 * q.size + 1)
+    if q.size and len(rest) == 2 * q.size and all(re.fullmatch(NUMBER, word) for word in rest):
+        warnings.warn(
+            f"{source.path}: ignoring {len(rest)} numbers after q; if they are bounds, use siconos-relay",
+            stacklevel=2,
+        )
+    stream.finish()
+    return stored.LinearParts(M, q)
+
+
+def read_relay(source: Source) -> stored.LinearParts:
+    """Read n, M, q and both bounds."""
+    stream = Stream(source)
+    M, q = _matrix_and_vector(stream, stream.integer("the number of unknowns"))
+    lower, upper = (stream.numbers(q.size, name, finite=False) for name in ("lower", "upper"))
+    stream.finish()
+    return stored.LinearParts(M, q, lower, upper)
+
+
+def read_mlcp(source: Source) -> stored.LinearParts:
+    """Read a mixed LCP, which is stored as one matrix, as four blocks, or both."""
+    stream = Stream(source)
+    whole, in_blocks = (stream.integer("a storage flag", last=1) for _ in range(2))
+    if not (whole or in_blocks):
+        raise stream.error("both storage flags are 0, so the file holds no matrix")
+    equalities, others = (
+        stream.integer("the number of equalities"),
+        stream.integer("the number of inequalities"),
+    )
+    stored.check_shape(source, "M", (equalities + others,) * 2)
+    free = np.arange(equalities + others) < equalities
+    if whole:
+        free = _free_rows(stream, equalities, equalities + others)
+        M, q = _matrix_and_vector(stream, free.size)
+    if in_blocks:
+        copy = _four_blocks(stream, equalities, others)
+        if not whole:
+            M, q = copy
+        elif free[:equalities].all() and not (_agree(M, copy[0]) and _agree(q, copy[1])):
+            warnings.warn(
+                f"{source.path}: its two copies of the problem differ; using the first", stacklevel=2
+            )
+    stream.finish()
+    return stored.LinearParts(M, q, np.where(free, -np.inf, 0.0))
+
+
+def read_contact(source: Source, frictionless: bool = False) -> Problem:
+    """Read the normal part of a frictional contact problem, local or global."""
+    stream = Stream(source)
+    dimension, count = stream.integer("the dimension", 2, 3), stream.integer("the number of contacts")
+    size = dimension * count
+    first = stream.matrix("the first matrix")
+    dofs = first.shape[0]
+    if dofs == size and not stream.at_matrix(dofs, size):
+        q, mu = stream.numbers(size, "q"), stream.numbers(count, "mu")
+        stream.finish()
+        return Contacts(source, dimension, mu, frictionless).local_problem(first, q)
+    H, f, w = stream.matrix("H"), stream.numbers(dofs, "f"), stream.numbers(size, "w")
+    mu = stream.numbers(count, "mu")
+    stream.finish()
+    return Contacts(source, dimension, mu, frictionless).global_problem(first, H, f, w)
+
+
+def _matrix_and_vector(stream: Stream, n: int) -> tuple[Matrix, Vector]:
+    return stream.matrix("M", square=n), stream.numbers(n, "q")
+
+
+def _free_rows(stream: Stream, equalities: int, n: int) -> Vector:
+    ends = [stream.integer("the start of the first block", last=0)]
+    while ends[-1] < n:
+        ends.append(stream.integer("the end of a block", ends[-1], n))
+    free = np.repeat(stream.integers(len(ends) - 1, "the kind of a block", last=1) == 0, np.diff(ends))
+    if free.sum() != equalities:
+        raise stream.error(f"the blocks hold {free.sum()} equalities, but the header says {equalities}")
+    return free
+
+
+def _four_blocks(stream: Stream, n: int, m: int) -> tuple[Matrix, Vector]:
+    A, B, C, D = (
+        stream.numbers(rows * columns, name).reshape(rows, columns)
+        for name, rows, columns in (("A", n, n), ("B", m, m), ("C", n, m), ("D", m, n))
+    )
+    return sp.csr_array(np.block([[A, C], [D, B]])), stream.numbers(n + m, "a and b")
+
+
+def _agree(one: Matrix, other: Matrix) -> bool:
+    with np.errstate(all="ignore"):
+        return not (abs(one - other) > _COPIES_AGREE * abs(one)).sum()

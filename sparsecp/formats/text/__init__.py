@@ -1,0 +1,1 @@
+"""What the text formats share: numbers, rows and columns."""

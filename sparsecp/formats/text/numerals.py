@@ -1,0 +1,212 @@
+"""Turn text into numbers, strictly, and name the line where that fails.
+
+`numpy.loadtxt` does the work. `scipy.io.mmread` is quicker, but takes 1.5D3 for 1.5 and 1,5 for 1 without
+a word, and crashes the process on some files that are cut short: `tidy_rows` uses it where that is safe.
+"""
+
+import io
+import itertools
+import re
+import warnings
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+
+from sparsecp.formats.text import tidy_rows
+from sparsecp.problems.arrays import Vector
+from sparsecp.text.source import FormatError, Source
+
+LineOf: TypeAlias = Callable[[int], int]
+
+NUMBER = rb"[-+]?(?:(?:\d++\.?\d*+|\.\d++)(?:[eE][-+]?\d++)?|(?i:inf(?:inity)?|nan))"
+# What loadtxt takes for a line that is not blank.
+_ROW = re.compile(rb"^[\t\v\f\x1c-\x20]*+.", re.MULTILINE)
+_UNCOMMENTED_ROW = re.compile(_ROW.pattern + rb"(?<!%)", re.MULTILINE)
+# A comma that cannot be a thousands separator: 1,5 and 0,125 and 1234,567, but not 1,234.
+_DECIMAL_COMMA = re.compile(rb",(?:\d{1,2}(?!\d)|\d{4}|\d{3}[eE])|(?<![\d,])0?,\d|\d{4},\d")
+# loadtxt takes these for spaces, and the patterns here must agree with it.
+_CONTROLS_TO_SPACES = bytes.maketrans(b"\v\f\x1c\x1d\x1e\x1f", b" " * 6)
+# Below this many bytes, importing scipy.io takes longer than its reader saves.
+_SMALLEST_FOR_SCIPY = 2**20
+# Doubles hold every integer up to here.
+_LARGEST_INDEX = 2**53
+# Numbers with this many characters after the point were written by a program, which would end its lines.
+_MACHINE_DECIMALS = 6
+
+
+class Rows:
+    """The lines of `text` from `start` on, as a table of numbers in `values`.
+
+    Blank lines are skipped, and with `comments` what follows a %. `line_of` maps a line of `text`, counted
+    from 0, to the file's.
+    """
+
+    def __init__(
+        self,
+        source: Source,
+        text: bytes,
+        columns: int,
+        *,
+        start: int = 0,
+        comments: bool = False,
+        line_of: LineOf = lambda k: k + 1,
+    ) -> None:
+        self._source, self._text, self._start, self._line_of = source, text, start, line_of
+        self._comments = comments
+        self._row = _UNCOMMENTED_ROW if comments else _ROW
+        try:
+            self.values = self._parse(columns)
+        except ValueError:
+            self._respell()
+            try:
+                self.values = self._parse(columns)
+            except ValueError:
+                raise self._first_fault(columns) from None
+
+    def error(self, cause: str, row: int) -> FormatError:
+        """The exception to raise for a fault in this row."""
+        starts = self._row.finditer(self._text, self._start)
+        match = next(itertools.islice(starts, row, None), None)
+        return self._error_at(cause, match.start() if match else len(self._text.rstrip()))
+
+    def numbers(self, column: int, what: str, *, finite: bool = True) -> Vector:
+        """A column without NaN, and with `finite` without infinity."""
+        values = self.values[:, column]
+        bad = ~np.isfinite(values) if finite else np.isnan(values)
+        if bad.any():
+            row = int(bad.argmax())
+            raise self.error(f"{what} must be a {'finite ' * finite}number, but is {values[row]}", row)
+        return values
+
+    def integers(self, column: int, what: str, first: int = 0, last: int = _LARGEST_INDEX) -> Vector:
+        """A column of whole numbers from `first` to `last`."""
+        values = self.values[:, column]
+        with np.errstate(invalid="ignore"):  # what does not fit comes out unequal
+            whole: Vector = values.astype(np.int32 if last < 2**31 else np.int64)
+        good = (whole == values) & (whole >= first) & (whole <= min(last, _LARGEST_INDEX))
+        if not good.all():
+            row = int(good.argmin())
+            span = f"from {first}" + (f" to {last}" if last < _LARGEST_INDEX else "")
+            raise self.error(f"{what} must be a whole number {span}, but is {values[row]:.15g}", row)
+        return whole
+
+    def _parse(self, columns: int) -> Vector:
+        first = self._row.search(self._text, self._start)
+        if first is None:
+            return np.empty((0, columns))
+        if len(self._text) >= _SMALLEST_FOR_SCIPY:
+            values = tidy_rows.parse(self._text, first.start(), columns)
+            if values is not None:
+                return values
+        stream = io.BytesIO(self._text)
+        stream.seek(self._start)
+        values = np.loadtxt(stream, comments="%" if self._comments else None, ndmin=2, encoding="ascii")
+        if values.shape[1] != columns:
+            raise ValueError("wrong number of columns")
+        return values
+
+    def _respell(self) -> None:
+        skipped, line_of = self._text.count(b"\n", 0, self._start), self._line_of
+        text = self._text[self._start :]
+        text = re.sub(rb"%.*", b"", text) if self._comments else text
+        self._text, self._start, self._line_of = plain(text), 0, lambda k: line_of(k + skipped)
+        if b"d" in text or b"D" in text:
+            self._text = re.sub(rb"[dD](?<=[\d.,].)(?=[-+]?\d)", b"e", self._text)
+        comma = self._text.find(b",")
+        if comma < 0:
+            return
+        word = shown(_word_at(self._text, comma))
+        if b"." in self._text:
+            raise self._error_at(
+                f"{word} has a comma, and the file also has points; write decimal points and no commas", comma
+            )
+        if not _DECIMAL_COMMA.search(self._text):
+            raise self._error_at(
+                f"the comma in {word} is ambiguous; write decimal points, and no thousands separators", comma
+            )
+        self._text = self._text.replace(b",", b".")
+
+    def _first_fault(self, columns: int) -> FormatError:
+        row = rb"%s(?:[ \t]++%s){%d}" % (NUMBER, NUMBER, columns - 1)
+        sound = re.match(rb"(?:[ \t]*+(?:%s[ \t]*+)?\n)*+" % row, self._text)
+        position = sound.end() if sound else 0
+        words = self._text[position:].partition(b"\n")[0].split()
+        for word in words:
+            if not re.fullmatch(NUMBER, word):
+                return self._error_at(f"{shown(word)} is not a number", position)
+        return self._error_at(f"this line has {len(words)} numbers, but should have {columns}", position)
+
+    def _error_at(self, cause: str, position: int) -> FormatError:
+        return self._source.error(cause, self._line_of(self._text.count(b"\n", 0, position)))
+
+
+class Words:
+    """Text as a sequence of words, for formats in which line breaks mean nothing."""
+
+    def __init__(self, source: Source, text: bytes) -> None:
+        self._source, self._text = source, text
+        self.all = np.array(text.split(), dtype=object)
+
+    def line(self, index: int) -> int:
+        """The line of a word, or the last line for an index past the end."""
+        match = next(itertools.islice(re.finditer(rb"\S+", self._text), index, None), None)
+        return self._text.count(b"\n", 0, match.start() if match else len(self._text.rstrip())) + 1
+
+    def error(self, cause: str, index: int) -> FormatError:
+        """The exception to raise for a fault in this word."""
+        return self._source.error(cause, self.line(index))
+
+    def rows(self, indices: Vector) -> Rows:
+        """The words at `indices`, as one column of numbers."""
+        text = b"\n".join(self.all[indices])
+        return Rows(self._source, text, 1, line_of=lambda k: self.line(indices[k]))
+
+
+def plain(text: bytes) -> bytes:
+    """Replace the minus signs, digits and spaces of word processors by those of ASCII."""
+    text = text.translate(_CONTROLS_TO_SPACES)
+    if text.isascii():
+        return text
+    for fancy, simple in (("\u2212", b"-"), ("\u2013", b"-"), ("\u221e", b"inf"), ("\u200b", b"")):
+        text = text.replace(fancy.encode(), simple)
+    text = re.sub(rb"\xef\xbc[\x8b-\x99]", lambda wide: bytes([wide[0][2] - 0x60]), text)  # full-width digits
+    # Between groups of digits such a space separates thousands, and must not split the number in two.
+    space = rb"(?:\xc2\xa0|\xe2\x80[\x89\xaf]|\xe3\x80\x80)"
+    return re.sub(rb"(?<!\d)%s|%s(?!\d{3}(?!\d))" % (space, space), b" ", text)
+
+
+def check_ending(source: Source, text: bytes) -> None:
+    """Object if the text stops, with no line end, in what looks like the front part of a number.
+
+    No count in a header can reveal that cut. Numbers of fixed width do, and others give a hint.
+    """
+    if text[-1:].isspace():
+        return
+    *others, last = re.split(rb"[\s;]+", b" " * (len(text) < 400) + text[-400:])[-12:]
+    width, widths = _decimals(last), [_decimals(word) for word in others[1:] if b"." in word]
+    if not re.fullmatch(rb"[-+.,\deEdD]+", last) or max(widths, default=0) < max(
+        _MACHINE_DECIMALS, width + 1
+    ):
+        return
+    error = source.error(
+        f"the file stops at {shown(last)} without a line end, and looks cut short; if it is whole, add one",
+        text.count(b"\n") + 1,
+    )
+    if len(widths) > 1 and len(set(widths)) == 1:
+        raise error
+    warnings.warn(str(error), stacklevel=2)
+
+
+def shown(word: bytes) -> str:
+    """A piece of a file, quoted and shortened for a message."""
+    return repr(word[:40].decode(errors="replace") + "..." * (len(word) > 40))
+
+
+def _decimals(word: bytes) -> int:
+    return len(word.rpartition(b".")[2]) if b"." in word else len(word.partition(b",")[2])
+
+
+def _word_at(text: bytes, position: int) -> bytes:
+    before = re.split(rb"\s", text[max(0, position - 40) : position])[-1]
+    return before + text[position : position + 40].split()[0]

@@ -1,0 +1,1 @@
+"""The path-following methods, one file a paper, and what they share."""

@@ -1,0 +1,40 @@
+"""The neighbourhoods of the published algorithms: cones around the ray through the first value w̄ of F.
+
+F comes in blocks, each with its sign flipped where needed, so that w̄ > 0.
+"""
+
+from collections.abc import Sequence
+
+from linsolve.sparse.ranks import Ranks
+from sparsecp.problems.arrays import Vector
+
+# τ as a share of the largest that keeps w̄ inside: the theory needs less than 1, and wider cones go faster.
+NARROW_SHARE, WIDE_SHARE = 0.9, 0.01
+
+
+class Cone:
+    """Narrow: ‖w − ψw̄‖ ≤ τψ. Wide: in each block, every entry is at least τ times the block's mean."""
+
+    def __init__(self, first: Sequence[Vector], kind: str, ranks: Ranks) -> None:
+        self.first, self._kind, self._ranks = first, kind, ranks
+        self.length = sum(ranks.dot(block, block) for block in first) ** 0.5
+        self._filled = [index for index, block in enumerate(first) if ranks.count(block)]
+        self.radius = NARROW_SHARE * min(ranks.min(block) for block in first)
+        self.shares = {index: WIDE_SHARE * self._evenness(first[index]) for index in self._filled}
+
+    def merit(self, w: Sequence[Vector]) -> float:
+        """ψ = w̄ᵀw / ‖w̄‖², which is 1 at the start."""
+        return sum(self._ranks.dot(a, b) for a, b in zip(self.first, w, strict=True)) / self.length**2
+
+    def contains(self, w: Sequence[Vector]) -> bool:
+        if self._kind == "wide":
+            return all(self._evenness(w[index]) >= share for index, share in self.shares.items())
+        merit = self.merit(w)
+        distance = (
+            sum(self._ranks.norm(b - merit * a) ** 2 for a, b in zip(self.first, w, strict=True)) ** 0.5
+        )
+        return distance <= self.radius * merit
+
+    def _evenness(self, block: Vector) -> float:
+        least, total = self._ranks.min(block), self._ranks.sum(block)
+        return least * self._ranks.count(block) / total if least > 0 else 0.0

@@ -1,0 +1,187 @@
+"""`homogeneous`: Yoshise's model for P₀ and P* problems, which needs no big-M start.
+
+Each slack is a ratio x/t. With z = (x, t) > 0, w = (s, u) > 0 and f evaluated at x/t,
+
+    ψ(z) = (t f, −x f),    r = w − ψ(z),    μ = zᵀw/2n.
+
+Newton's equation is Δw − ψ′Δz = −ηr, zΔw + wΔz = γμ − zw, with γ = 1 − η. Steps follow the curve
+w(α) = ψ(z(α)) + (1 − αη) r, along which r and μ both shrink by exactly 1 − αη. Here z, w and r have two rows,
+and an entry for each variable that is not fixed; `pairs` shifts and flips these so that their bound is x/t ≥ 0.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sparsecp.methods.base import Method, Point, Stalled
+from sparsecp.methods.newton import EXACT, ReducedSystem
+from sparsecp.methods.paths.barrier import NONLINEAR_DISTANCE, inside, shrinking
+from sparsecp.preparation.scaled import ScaledProblem
+from sparsecp.problems.arrays import Vector
+from sparsecp.problems.model import model_of
+from sparsecp.problems.problem import Problem
+
+# The published constants: the neighbourhood's β, ρ, and η of the long-step rule.
+BETA, RHO, ETA = 0.5, 0.8, 0.5
+# The practical form tries these η from one factorization, and keeps every product above this share of μ.
+ETAS, WIDE = (0.99, 0.9, 0.6, 0.2), 0.005
+# Errors of a Krylov solve go straight into the products.
+ACCURACY = 1e-5
+
+
+def check_bounds(problem: Problem) -> None:
+    unsuited = (np.isfinite(problem.lower) == np.isfinite(problem.upper)) & (problem.lower < problem.upper)
+    ranks = model_of(problem).ranks
+    if ranks.any(unsuited):
+        first = int(ranks.min(ranks.first_row + np.flatnonzero(unsuited).astype(float)))
+        raise ValueError(
+            f"the method homogeneous needs exactly one bound on each variable, but x[{first}] is free or "
+            "two-sided. Every other method takes such bounds."
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class HomogeneousPoint(Point):
+    """The merit is μ."""
+
+    z: Vector
+    w: Vector
+    r: Vector
+
+
+class HomogeneousSystem:
+    """Newton's equation, reduced to (J + diag(t²δ/c)) p = b. p is the change of x/t to first order."""
+
+    def __init__(self, scaled: ScaledProblem, point: HomogeneousPoint) -> None:
+        self._pairs, self._point = scaled.pairs, point
+        (x, t), (s, u) = point.z, point.w
+        self._f = scaled.pairs.gather(point.y)
+        self._delta, self._c = s * u / (x * t) + self._f**2, x * s + t * u
+        self._system = ReducedSystem(scaled, point.x, scaled.pairs.diagonal(t * t * self._delta / self._c))
+
+    def direction(self, products: Vector, eta: float, accuracy: float) -> Vector:
+        """The rows Δx, Δt and p, for zΔw + wΔz = `products`."""
+        point, pairs, f = self._point, self._pairs, self._f
+        (x, t), (s, u), (h1, h2) = point.z, point.w, products / point.z + eta * point.r
+        p = self._system.solve(pairs.scatter(((u - x * f) * h1 - (t * f + s) * h2) / self._c), accuracy)
+        image = pairs.gather(self._system.jacobian @ p)
+        k1, k2 = h1 - t * image, h2 + x * image
+        return np.array(
+            [(u * k1 / t - f * k2) / self._delta, (f * k1 + s * k2 / x) / self._delta, pairs.gather(p)]
+        )
+
+
+class _OnTheCurve(Method[HomogeneousPoint]):
+    name = "homogeneous"
+
+    def _started(self, x: Vector, y: Vector) -> HomogeneousPoint:
+        """t = 1, and every product twice the largest of zψ, as published for x = 1."""
+        pairs = self.scaled.pairs
+        slacks = pairs.slacks(x)
+        self._bounds = np.where(np.isfinite(self.scaled.lower), self.scaled.lower, self.scaled.upper)
+        z = np.array([slacks, np.ones(slacks.size)])
+        psi = self._psi(z, y)
+        w = (2 * self.ranks.largest(z * psi) or 1.0) / z
+        return HomogeneousPoint(x, y, self._mean(z * w), 0.0, z, w, w - psi)
+
+    def _psi(self, z: Vector, y: Vector) -> Vector:
+        f = self.scaled.pairs.gather(y)
+        return np.array([z[1] * f, -z[0] * f])
+
+    def _mean(self, products: Vector) -> float:
+        return self.ranks.sum(products) / (2 * self.scaled.pairs.count)
+
+    def _on_curve(self, point: HomogeneousPoint, z: Vector, shrink: float, step: float) -> HomogeneousPoint:
+        x = self._bounds + self.scaled.pairs.scatter(z[0] / z[1])
+        y, r = self.scaled.f(x), shrink * point.r
+        w = self._psi(z, y) + r
+        return HomogeneousPoint(x, y, self._mean(z * w), step, z, w, r)
+
+
+class Homogeneous(_OnTheCurve):
+    """The practical form: a far start, a wide neighbourhood, several η, and a corrector.
+
+    It moves so that x/t is linear in α. The paper's straight line in (x, t) bends x/t differently in every
+    component, and the Jacobian amplifies that.
+    """
+
+    def __init__(self, scaled: ScaledProblem, distance: float | None = None) -> None:
+        super().__init__(scaled)
+        self._distance = distance
+
+    def start(self, x0: Vector | None) -> HomogeneousPoint:
+        return self._started(*inside(self.scaled, x0, self._distance)[:2])
+
+    def step(self, point: HomogeneousPoint) -> HomogeneousPoint:
+        system, products = HomogeneousSystem(self.scaled, point), point.z * point.w
+        affine = system.direction(-products, 1.0, ACCURACY)
+        centring = system.direction(point.merit - products, 0.0, ACCURACY)
+        best, gain = point, 0.0
+        for eta in ETAS:
+            if eta <= gain:
+                break
+            direction = eta * affine + (1 - eta) * centring
+            corrector = system.direction(-self._second_order(system, point, direction, eta), 0.0, ACCURACY)
+            trial = self._longest(point, direction, corrector, eta, gain / eta)
+            if trial is not None:
+                best, gain = trial, trial.step * eta
+        if best is point:
+            raise Stalled("its steps became too short")
+        return best
+
+    def _second_order(
+        self, system: HomogeneousSystem, point: HomogeneousPoint, direction: Vector, eta: float
+    ) -> Vector:
+        """The α² term of the products, for a linear f. With ξ = x/t they are t²ξf + tξr₁ and −t²ξf + tr₂."""
+        pairs = self.scaled.pairs
+        (x, t), (_, dt, p), (r1, r2) = point.z, direction, point.r
+        ratio, f = x / t, pairs.gather(point.y)
+        df = pairs.gather(self.scaled.jacobian(point.x) @ pairs.scatter(p))
+        shared = t * t * p * df + 2 * t * dt * (ratio * df + p * f) + dt * dt * ratio * f
+        return np.array([shared + r1 * (dt * p - eta * (dt * ratio + t * p)), -shared - eta * dt * r2])
+
+    def _longest(
+        self, point: HomogeneousPoint, direction: Vector, corrector: Vector, eta: float, shortest: float
+    ) -> HomogeneousPoint | None:
+        x, t = point.z
+        ratio, step = x / t, 1.0
+        while step > max(shortest, 1e-6):
+            moved_t = t + step * (direction[1] + step * corrector[1])
+            moved_ratio = ratio + step * (direction[2] + step * corrector[2])
+            if min(self.ranks.min(moved_t), self.ranks.min(moved_ratio)) > 0:
+                trial = self._on_curve(
+                    point, np.array([moved_t * moved_ratio, moved_t]), 1 - step * eta, step
+                )
+                if self.ranks.min(trial.z * trial.w) >= WIDE * trial.merit > 0:
+                    return trial
+            step *= RHO
+        return None
+
+
+class PublishedHomogeneous(_OnTheCurve):
+    """The longest step ρᵏ that keeps ‖zw − μ‖ < βμ."""
+
+    patience = None
+    finished_by_active_set = False
+
+    def __init__(self, scaled: ScaledProblem, variant: str, cone: str) -> None:
+        super().__init__(scaled)
+        self.eta = ETA if variant == "yoshise" else 1 / np.sqrt(2 * max(scaled.pairs.count, 1))
+
+    def start(self, x0: Vector | None) -> HomogeneousPoint:
+        return self._started(*inside(self.scaled, x0, NONLINEAR_DISTANCE)[:2])
+
+    def direction(self, point: HomogeneousPoint) -> Vector:
+        products = (1 - self.eta) * point.merit - point.z * point.w
+        return HomogeneousSystem(self.scaled, point).direction(products, self.eta, EXACT)[:2]
+
+    def step(self, point: HomogeneousPoint) -> HomogeneousPoint:
+        direction = self.direction(point)
+        for step in shrinking(1.0, RHO):
+            z = point.z + step * direction
+            if self.ranks.min(z) > 0:
+                trial = self._on_curve(point, z, 1 - step * self.eta, step)
+                spread = self.ranks.norm((z * trial.w - trial.merit).ravel())
+                if spread < BETA * trial.merit:
+                    break
+        return trial

@@ -1,0 +1,194 @@
+"""One solve: the plan's methods in turn on the shared loop, and the result that comes of them."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from linsolve import LinearSolverError
+from linsolve.protocol import UnsuitableBackendError
+from sparsecp.methods.base import Stalled
+from sparsecp.methods.loop import LimitReached, Loop
+from sparsecp.methods.plan import Stage, may_retry, plan, retry
+from sparsecp.options import VARIANTS, Options
+from sparsecp.preparation.preparation import Preparation
+from sparsecp.preparation.scaled import EvaluationError, ScaledProblem
+from sparsecp.problems.arrays import Vector
+from sparsecp.problems.model import model_of
+from sparsecp.problems.problem import Problem
+from sparsecp.profile import PHASES, Profile, peak_memory_bytes
+from sparsecp.result import Iteration, Result, Status
+from sparsecp.verification import advice
+from sparsecp.verification.infeasibility import Proof, find_proof
+from sparsecp.verification.verdict import Check, Verdict, worst_rows
+
+FAILURES = {
+    Stalled: Status.STALLED,
+    EvaluationError: Status.EVALUATION_ERROR,
+    LinearSolverError: Status.LINEAR_SOLVER_ERROR,
+}
+# A failure is tried again in the units of its best point, if those differ by this factor from all before; so often.
+OTHER_UNITS, MOST_RETRIES = 1e3, 4
+
+
+class Run:
+    def __init__(
+        self,
+        problem: Problem,
+        preparation: Preparation,
+        options: Options,
+        callback: Callable[[Iteration], Any] | None,
+        began: float,
+    ) -> None:
+        self._problem, self._preparation, self._options = problem, preparation, options
+        self._model, self._callback, self._began = model_of(problem), callback, began
+        self._loop: Loop | None = None
+        self._tried: list[str] = []
+        self._failures: list[tuple[str, Exception]] = []
+        self._proof: Proof | None = None
+        self._sought_proof = False
+        self.cautions: list[str] = []
+
+    def result(self, x0: Vector | None) -> Result:
+        try:
+            status, cause = self._solve(x0)
+        except LimitReached as limit:
+            status, cause = limit.status, str(limit)
+        except EvaluationError as error:
+            status, cause = Status.EVALUATION_ERROR, str(error)
+        except KeyboardInterrupt:
+            status, cause = Status.INTERRUPTED, "Ctrl-C"
+        verdict = self._final_verdict(x0)
+        history = tuple(self._loop.history) if self._loop else ()
+        worst = worst_rows(verdict, self._problem)
+        if status is Status.INFEASIBLE and self._proof:
+            message = advice.proved(self._model, self._proof)
+        elif verdict.solved:
+            with self._preparation.stopwatch("check"):
+                status, self.cautions = Status.SOLVED, self._model.cautions(verdict.x, verdict.y)
+            message = advice.solved(verdict, len(history), self.cautions)
+        else:
+            message = advice.failed(self._model, status, cause, verdict, worst, self._proof)
+        profile, self._loop = (
+            self._profile(),
+            None,
+        )  # the loop holds this run, and a circle would hold the memory
+        return Result(
+            x=verdict.x,
+            y=verdict.y,
+            status=status,
+            message=message,
+            residual=verdict.residual,
+            iterations=len(history),
+            method=self._tried[-1] if self._tried else "none",
+            linear_solver=profile.linear_solver["name"],
+            history=history,
+            profile=profile,
+            worst_rows=worst,
+            certificate=self._proof.vector if self._proof and status is Status.INFEASIBLE else None,
+        )
+
+    def _solve(self, x0: Vector | None) -> tuple[Status, str]:
+        options = self._options
+        with self._preparation.stopwatch("scaling"):
+            scaling = self._scaling = self._preparation.scaling(self._problem, x0)
+            forms = scaling.first() if options.variant == "practical" else [scaling.unscaled()]
+        self._used, self._retries = list(forms), MOST_RETRIES * may_retry(options)
+        check = Check(self._problem, options.tol, scaling)
+        loop = self._loop = Loop(check, forms[0], options, self._callback, self._began, self._misfits)
+        least_norm = VARIANTS.get(options.variant, options.method) == "regularized"
+        if loop.accepts_start(None if x0 is None else forms[0].inward(x0), least_norm):
+            return Status.SOLVED, ""
+        for stage in self._stages(loop, forms, x0):
+            failure = self._attempt(loop, stage)
+            if loop.verdict is not None:
+                return Status.SOLVED, ""
+            if isinstance(failure, UnsuitableBackendError):
+                return Status.LINEAR_SOLVER_ERROR, str(failure)
+            if failure and not stage.shortcut:
+                self._failures.append((stage.method.name, failure))
+                if self._proves_infeasible(loop):
+                    return Status.INFEASIBLE, ""
+        statuses = {
+            FAILURES[kind] for _, error in self._failures for kind in FAILURES if isinstance(error, kind)
+        }
+        causes = dict.fromkeys(f"{name}: {failure}" for name, failure in self._failures)
+        return statuses.pop() if len(statuses) == 1 else Status.STALLED, "; ".join(causes)
+
+    def _stages(self, loop: Loop, forms: list[ScaledProblem], x0: Vector | None) -> Iterator[Stage]:
+        """The plan on each scaled form, with retries between. The next is asked for only after a failure."""
+        for scaled in forms:
+            self._use(loop, scaled)
+            for stage in plan(scaled, self._options, None if x0 is None else scaled.inward(x0)):
+                yield stage
+                while (
+                    not stage.shortcut and loop.best is not None and (other := self._other_units(loop.best))
+                ):
+                    x = other.inward(loop.scaled.outward(loop.scaled.clip(loop.best)))
+                    self._used.append(other)
+                    self._retries -= 1
+                    self._use(loop, other)
+                    yield from retry(other, self._options, x)
+                self._use(loop, scaled)
+
+    def _other_units(self, x: Vector) -> ScaledProblem | None:
+        """The problem in the units of a point of the loop's, if those are worth a retry."""
+        assert self._loop is not None
+        if not self._retries:
+            return None
+        with self._preparation.stopwatch("scaling"):
+            other = self._scaling.around(self._loop.scaled.outward(self._loop.scaled.clip(x)))
+        return other if other and min(map(other.apart_from, self._used)) >= OTHER_UNITS else None
+
+    def _misfits(self, x: Vector) -> bool:
+        return self._other_units(x) is not None
+
+    def _use(self, loop: Loop, scaled: ScaledProblem) -> None:
+        self._preparation.use(scaled)
+        if loop.scaled is not scaled:
+            loop.use(scaled)
+
+    def _attempt(self, loop: Loop, stage: Stage) -> Exception | None:
+        backend_failed = any(isinstance(failure, LinearSolverError) for _, failure in self._failures)
+        if backend_failed and not (stage.method.uses_linear_solver or self._preparation.strategy.automatic):
+            return None
+        loop.check_limits()
+        if self._tried[-1:] != [stage.method.name]:
+            self._tried.append(stage.method.name)
+        try:
+            loop.follow(stage.method, stage.x0)
+        except (Stalled, EvaluationError, LinearSolverError) as failure:
+            return failure.with_traceback(None)
+        return None
+
+    def _proves_infeasible(self, loop: Loop) -> bool:
+        if loop.scaled.linear and not self._sought_proof and not self._model.refusal("certificate"):
+            self._sought_proof = True
+            self._proof = find_proof(loop.scaled, loop.last, loop.seconds_left())
+        return self._proof is not None and self._proof.exact
+
+    def _final_verdict(self, x0: Vector | None) -> Verdict:
+        verdict = self._loop.best_verdict() if self._loop else None
+        # Where no method has started, there may be no scaling either.
+        return verdict or Check(self._problem, 0.0, None)(
+            self._model.region.nearest(0.0 if x0 is None else x0)
+        )
+
+    def _profile(self) -> Profile:
+        stopwatch = self._preparation.stopwatch
+        facts = self._preparation.strategy.statistics()
+        if not any(phase in stopwatch.calls for phase in ("solve", "factorization", "amg_setup")):
+            facts = {"name": "none", "reason": facts["reason"] or "no linear system had to be solved"}
+        totals = stopwatch.read()
+        readings: list[dict[str, float]] = [{}, *(self._loop.phases if self._loop else ())]
+        by_iteration = tuple(
+            {phase: now.get(phase, 0.0) - before.get(phase, 0.0) for phase in PHASES}
+            for before, now in zip(readings, readings[1:], strict=False)
+        )
+        return Profile(
+            total_seconds=sum(totals.values()),
+            seconds={phase: totals.get(phase, 0.0) for phase in PHASES},
+            calls={phase: stopwatch.calls.get(phase, 0) for phase in PHASES},
+            by_iteration=by_iteration,
+            linear_solver=facts,
+            methods_tried=tuple(self._tried),
+            peak_memory_bytes=peak_memory_bytes(),
+        )

@@ -1,0 +1,1 @@
+"""Methods with no guarantee that are much faster where they work."""

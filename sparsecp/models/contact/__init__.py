@@ -1,0 +1,1 @@
+"""Frictionless contact, from a stiffness, a load, normals and gaps."""

@@ -1,0 +1,105 @@
+"""`from_contact`, and the choice among the forms of a contact problem."""
+
+from functools import cached_property
+from typing import Any
+
+from sparsecp.models.contact.bodies import Bodies, checked_bodies
+from sparsecp.models.contact.condensation import SMALL_MODEL, inverse_on_free_dofs
+from sparsecp.models.contact.condensed import Compliance, Condensed
+from sparsecp.models.contact.problem import Contact
+from sparsecp.models.contact.uncondensed import Axes, Uncondensed
+from sparsecp.problems.arrays import as_vector
+
+FORMS = ("auto", "condensed", "bounds", "mixed")
+# A body that floats has a condition number near 1e16; this leaves room for rounding in its assembly.
+LARGEST_CONDITION = 1e12
+# `auto` condenses only while the inverse keeps eight digits, and one of those that K came with.
+AUTO_CONDITION, DIGIT = 1e8, 0.1
+
+
+def from_contact(
+    K: Any,
+    load: Any,
+    normals: Any,
+    gaps: Any,
+    *,
+    coordinates: Any = None,
+    clamped: Any = None,
+    form: str = "auto",
+) -> Contact:
+    """Frictionless contact: Ku = load + normals @ r, with 0 ≤ normalsᵀu + gaps ⟂ r ≥ 0.
+
+    Parameters
+    ----------
+    K : sparse or dense dofs×dofs matrix
+        Stiffness or mass. One triangle alone is mirrored, with a warning.
+    load : a number, or one for each dof
+    normals : sparse or dense dofs×contacts matrix
+        Column j is the direction in which contact j pushes.
+    gaps : a number, or one for each contact
+        The gaps at u = 0, negative where the bodies overlap.
+    coordinates : nodes×d array, optional
+        Node i owns dofs d·i to d·i + d − 1. Gives algebraic multigrid the rigid-body modes.
+    clamped : indices or a boolean mask, optional
+        Dofs held at zero.
+    form : "auto", "condensed", "bounds" or "mixed"
+        The unknowns: the forces, the displacements, or both. "auto" takes the first that suits the model.
+
+    Returns
+    -------
+    An `LCP` whose methods `displacements`, `forces`, `gaps` and `objective` take `result.x`.
+    """
+    return Forms(checked_bodies(K, normals, coordinates, clamped), form).problem(load, gaps)
+
+
+class Forms:
+    """Chooses the form for a load and gaps, and keeps what does not depend on them."""
+
+    def __init__(self, bodies: Bodies, form: str) -> None:
+        if form not in FORMS:
+            raise ValueError(f"form must be one of {', '.join(FORMS)}, not {form!r}")
+        self._bodies, self.form = bodies, form
+
+    @cached_property
+    def _compliance(self) -> Compliance | None:
+        bodies = self._bodies
+        condition = (
+            min(AUTO_CONDITION, DIGIT / bodies.precision) if self.form == "auto" else LARGEST_CONDITION
+        )
+        inverse = inverse_on_free_dofs(bodies.K, bodies.normals, bodies.free, condition)
+        return None if inverse is None else Compliance(inverse, bodies.normals)
+
+    @cached_property
+    def _axes(self) -> Axes:
+        return Axes(self._bodies, absorb=self.form != "mixed")
+
+    def problem(self, load: Any, gaps: Any) -> Contact:
+        bodies, form = self._bodies, self.form
+        given = (
+            bodies,
+            as_vector(load, "load", bodies.free.size, scalar=True),
+            bodies.checked_gaps(gaps),
+            self,
+        )
+        if form in ("auto", "condensed") and self._compliance is not None:
+            condensed = Condensed(*given, self._compliance)
+            if form == "condensed" or not (condensed._blurs_gaps() and bodies.free.size <= SMALL_MODEL):
+                return condensed
+        if form == "condensed":
+            raise ValueError("form='condensed' needs a small or block-diagonal K that is not singular")
+        problem = Uncondensed(*given, self._axes)
+        if form == "bounds" and problem.form != form:
+            raise ValueError(
+                "form='bounds' needs contacts that can all be met, and that each touch one dof,"
+                " or a few dofs that no other contact touches"
+            )
+        return problem
+
+    def again(self, arguments: dict[str, Any], changed: set[str]) -> Contact:
+        forms = self
+        if changed - {"load", "gaps"}:
+            parts = [arguments[name] for name in ("K", "normals", "coordinates", "clamped")]
+            forms = Forms(
+                checked_bodies(parts[0], parts[1], parts[2], parts[3], "K" not in changed), arguments["form"]
+            )
+        return forms.problem(arguments["load"], arguments["gaps"])

@@ -1,0 +1,149 @@
+"""The motions that a stiffness matrix does not resist, and those of them that no contact stops either.
+
+All lengths here are scaled to a unit diagonal of K, so that nothing depends on units.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+
+from linsolve.sparse.matrices import rescaled, row_maxima
+from sparsecp.models.contact.blocks import Blocks
+from sparsecp.models.symmetry import CURVATURE_TOLERANCE
+from sparsecp.problems.arrays import Matrix, Vector
+
+# Bodies up to this size get all their eigenvalues, within this many operations for each size.
+LARGEST_DENSE, MOST_WORK = 300, 1e9
+# An eigenvalue is 0 below this multiple of the data's precision, or of what an assembly in float64 leaves.
+ROUNDINGS, ASSEMBLED = 10.0, 1e-14
+# A contact that a motion opens by less than this share of its size does not feel it.
+UNFELT = 1e-7
+# Groups of touching bodies that are searched for a drift, at most.
+MOST_GROUPS = 200
+
+
+@dataclass(frozen=True, eq=False)
+class FreeMotions:
+    """Orthonormal `scaled` motions, one a column. A displacement is `scales` times a scaled one."""
+
+    scaled: Matrix
+    scales: Vector
+    stiffness: Vector  # what K seems to have against each
+    openings: Matrix  # contacts × motions, relative to the size of both
+    unfelt: float
+
+    def dofs(self, weights: Vector) -> Vector:
+        """Those that a combination of the motions moves."""
+        sizes = np.abs(self.scaled @ weights)
+        return np.flatnonzero(sizes > 1e-3 * sizes.max())
+
+    def drift(self, pressed: Vector, touching: Vector) -> Vector | None:
+        """A combination that keeps the `pressed` contacts closed and crosses no `touching` one, if there is one."""
+        holding, count = self.openings[np.flatnonzero(pressed | touching)], self.stiffness.size
+        if not (felt := np.bincount(holding.indices, minlength=count) > 0).all():
+            return 1.0 * (np.arange(count) == felt.argmin())
+        groups, firm = Blocks(sp.csr_array(abs(holding).T @ abs(holding))), pressed[pressed | touching]
+        for group in np.flatnonzero(groups.sizes <= LARGEST_DENSE)[:MOST_GROUPS]:
+            part = holding[:, np.flatnonzero(groups.of == group)]
+            rows = np.flatnonzero(np.diff(part.indptr))
+            direction = _unstopped(part[rows].toarray(), firm[rows], self.unfelt)
+            if direction is not None:
+                weights = np.zeros(count)
+                weights[groups.of == group] = direction
+                return weights
+        return None
+
+
+def free_motions(
+    K: Matrix, normals: Matrix, free: Vector, modes: Vector | None, precision: float
+) -> FreeMotions:
+    diagonal, kept = K.diagonal(), np.flatnonzero(free)
+    scales = 1 / np.sqrt(np.where(diagonal > 0, diagonal, 1.0))
+    if (diagonal <= 0).any():  # a dof without stiffness is measured by how it opens its contacts
+        levers = row_maxima(normals.indptr, np.abs(normals.data))
+        typical = np.median(scales[diagonal > 0]) if (diagonal > 0).any() else 1.0
+        scales = np.where(diagonal > 0, scales, typical / np.where(levers > 0, levers, 1.0))
+    zero = ROUNDINGS * max(precision, ASSEMBLED)
+    matrix = rescaled(K, scales, scales)
+    rows, values, lengths, stiffness = [kept[:0]], [np.zeros(0)], [kept[:0]], [np.zeros(0)]
+    if kept.size:
+        candidates = (_translations(kept) if modes is None else modes[kept]) / scales[kept, None]
+        for members, found, vectors in _softest(matrix if free.all() else matrix[kept][:, kept], candidates):
+            body, which = np.nonzero((found <= zero) & (found > -max(zero, CURVATURE_TOLERANCE)))
+            rows.append(kept[members[body]].ravel())
+            values.append(vectors[body, :, which].ravel())
+            lengths.append(np.full(body.size, members.shape[1]))
+            stiffness.append(found[body, which])
+    pointers = np.r_[0, np.cumsum(np.concatenate(lengths))]
+    motions = sp.csc_array(
+        (np.concatenate(values), np.concatenate(rows), pointers), shape=(free.size, pointers.size - 1)
+    )
+    unfelt = max(UNFELT, ROUNDINGS * zero)
+    return FreeMotions(
+        motions.tocsr(),
+        scales,
+        np.concatenate(stiffness),
+        _openings(normals, scales, motions, unfelt),
+        unfelt,
+    )
+
+
+def _translations(dofs: Vector) -> Vector:
+    """Those of nodes with two and with three dofs."""
+    return 1.0 * np.column_stack([dofs % size == axis for size in (2, 3) for axis in range(size)])
+
+
+def _softest(matrix: Matrix, candidates: Vector) -> Iterator[tuple[Vector, Vector, Vector]]:
+    """Stacks of bodies: their dofs, eigenvalues and eigenvectors; of a large body, only among the `candidates`."""
+    blocks = Blocks(matrix)
+    sizes, counts = np.unique(blocks.sizes, return_counts=True)
+    small = (sizes <= LARGEST_DENSE) & (counts * sizes.astype(float) ** 3 <= MOST_WORK)
+    for members, stack in blocks.dense(sizes[small]):
+        yield members, *np.linalg.eigh((stack + stack.transpose(0, 2, 1)) / 2)
+    images = matrix @ candidates if not small.all() else candidates
+    for body in (body for size in sizes[~small] for body in blocks.members(size)):
+        lengths = np.maximum(np.linalg.norm(candidates[body], axis=0), np.finfo(float).tiny)
+        _, singular, turn = np.linalg.svd(
+            np.linalg.qr(candidates[body] / lengths, mode="r"), full_matrices=False
+        )
+        independent = singular > 1e-6 * singular[0]
+        basis = (turn[independent] / lengths).T / singular[independent]
+        _, resisted, turn = np.linalg.svd(np.linalg.qr(images[body] @ basis, mode="r"))
+        basis = basis @ turn[resisted <= ROUNDINGS * CURVATURE_TOLERANCE].T
+        vectors = candidates[body] @ basis
+        found, turn = np.linalg.eigh(vectors.T @ (images[body] @ basis))
+        yield body[None], found[None], (vectors @ turn)[None]
+
+
+def _openings(normals: Matrix, scales: Vector, motions: sp.csc_array, unfelt: float) -> Matrix:
+    directions = sp.csr_array(rescaled(normals, scales, np.ones(normals.shape[1])).T)
+    sizes = (row_maxima(part.indptr, np.abs(part.data)) for part in (directions, motions))
+    openings = rescaled(
+        sp.csr_array(directions @ motions), *(1 / np.where(size > 0, size, 1.0) for size in sizes)
+    )
+    openings.data[np.abs(openings.data) <= unfelt] = 0.0
+    openings.eliminate_zeros()
+    return openings
+
+
+def _unstopped(openings: Vector, firm: Vector, unfelt: float) -> Vector | None:
+    """A c ≠ 0 for which `openings` @ c is 0 in the `firm` rows and not negative in the others."""
+    basis = _null_space(openings[firm], unfelt)
+    if not basis.shape[1]:
+        return None
+    loose = openings[~firm] @ basis
+    if (untouched := _null_space(loose, unfelt)).shape[1]:
+        return basis @ untouched[:, 0]
+    from scipy.optimize import nnls
+
+    # The contacts block every direction exactly if positive forces on them can cancel.
+    left = loose.T @ (1 + nnls(loose.T, -loose.sum(axis=0))[0])
+    return basis @ left if np.abs(left).max() > np.sqrt(unfelt) else None
+
+
+def _null_space(matrix: Vector, small: float) -> Vector:
+    padded = np.vstack([matrix, np.zeros((matrix.shape[1],) * 2)])
+    _, singular, directions = np.linalg.svd(padded, full_matrices=False)
+    return directions[singular <= small * max(singular[0], 1.0)].T

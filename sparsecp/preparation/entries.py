@@ -1,0 +1,71 @@
+"""A matrix as a list of its nonzero entries, for work that looks at each beside its row and its column."""
+
+from functools import cached_property
+
+import numpy as np
+
+from linsolve.sparse.matrices import row_maxima, row_of_entries, with_values
+from linsolve.sparse.ranks import Ranks
+from sparsecp.problems.arrays import Matrix, Vector
+
+
+class Entries:
+    """The entries in this process's rows. Whatever looks at a column is collective."""
+
+    def __init__(self, ranks: Ranks, matrix: Matrix) -> None:
+        self.ranks, self._matrix = ranks, matrix
+        rows = ranks.own_rows(matrix)
+        if not rows.data.all():
+            rows = rows.copy()
+            rows.eliminate_zeros()
+        self.rows = rows
+
+    @cached_property
+    def mirror(self) -> "Entries":
+        """The entries of the transpose."""
+        return Entries(self.ranks, self.ranks.transposed(self._matrix))
+
+    @cached_property
+    def sizes(self) -> Vector:
+        return np.abs(self.rows.data)
+
+    @cached_property
+    def _row(self) -> Vector:
+        return row_of_entries(self.rows)
+
+    @cached_property
+    def on_diagonal(self) -> Vector:
+        return self._row + self.ranks.first_row == self.rows.indices
+
+    def at_rows(self, vector: Vector) -> Vector:
+        """For each entry, the value of `vector` in its row."""
+        return vector[self._row]
+
+    def at_columns(self, vector: Vector) -> Vector:
+        if not hasattr(self, "_read"):
+            self._read = self.ranks.reader(self.rows.indices)
+        return self._read(vector)
+
+    def row_sums(self, values: Vector) -> Vector:
+        return np.bincount(self._row, values, self.rows.shape[0]).astype(float, copy=False)
+
+    def row_maxima(self, values: Vector) -> Vector:
+        return row_maxima(self.rows.indptr, values)
+
+    def scaled_maxima(self, rows: Vector, columns: Vector) -> Vector:
+        """The largest magnitude in each row of diag(rows) · matrix · diag(columns)."""
+        return rows * self.row_maxima(self.sizes * self.at_columns(columns))
+
+    @cached_property
+    def opposite(self) -> Vector:
+        """For each entry (i, j), the entry (j, i), which may be 0."""
+        own, other = self.rows, self.mirror.rows
+        if np.array_equal(own.indptr, other.indptr) and np.array_equal(own.indices, other.indices):
+            return other.data
+        if not (own.nnz and other.nnz):
+            return np.zeros(own.nnz)
+        return np.asarray(other[self._row, own.indices]).ravel()
+
+    def matrix_of(self, values: Vector) -> Matrix:
+        """This process's rows with other values."""
+        return with_values(self.rows, values)

@@ -1,0 +1,142 @@
+"""A linear problem as the methods see it: presolved, equilibrated, and with its data near 1."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from linsolve.analysis.structure import Structure
+from linsolve.iterative.krylov import Map
+from linsolve.strategy import Strategy
+from sparsecp.preparation import presolve, units
+from sparsecp.preparation.equilibration import equilibrate, scaled_modes
+from sparsecp.preparation.scaled import EvaluationError, Gauge, ScaledProblem
+from sparsecp.problems.arrays import ROUNDING, Vector
+from sparsecp.problems.box import natural_residual
+from sparsecp.problems.model import model_of
+from sparsecp.problems.problem import LCP
+
+# The weight of a diagonal against the constraints is kept from the last solve, if it is right to this factor.
+KEPT_WITHIN = 64.0
+
+
+class PreparedMatrix:
+    """What depends on M alone, and so lasts from one solve to the next."""
+
+    def __init__(self, problem: LCP, previous: "PreparedMatrix | None") -> None:
+        self.given, self.modes = problem.M, problem.near_null_space
+        self.ranks = ranks = model_of(problem).ranks
+        matrix, self.identity_rows = presolve.without_identity_columns(problem.M, ranks)
+        like = previous.equilibration if previous else None
+        self.equilibration = equilibrate(matrix, problem.near_null_space, like, ranks, problem.q)
+        self.deciding = presolve.deciding_rows(self.equilibration, self.identity_rows)
+        self.magnitudes: Map = ranks.magnitudes(problem.M)
+        self._weights, self._weighted = np.ones(()), self.equilibration.structure
+
+    def weighted(self, down: Vector, up: Vector, keep: bool) -> tuple[Vector, Vector, Structure]:
+        """The units `down` and `up` of `units.balanced`, or with `keep` near ones, and the matrix in them."""
+        equilibration, ranks = self.equilibration, self.ranks
+        if equilibration.groups.second is None:
+            return down, up, equilibration.structure
+        stiff = equilibration.stiffness > 0
+        weights = np.where(stiff, up / down, 1.0)
+        change = ranks.largest(np.log(weights / self._weights))
+        if keep and change <= np.log(KEPT_WITHIN):
+            down = np.where(stiff & (equilibration.groups.across(1.0 * stiff) == 0), up / self._weights, down)
+            up = equilibration.groups.across(down)
+            weights = np.where(stiff, up / down, 1.0)
+        if ranks.any(weights != self._weights):
+            matrix = ranks.rescaled(equilibration.structure.matrix, 1 / down, up)
+            modes = scaled_modes(self.modes, equilibration.columns)
+            self._weights, self._weighted = weights, Structure(matrix, modes, ranks)
+        return down, up, self._weighted
+
+
+@dataclass(frozen=True, eq=False)
+class Origin:
+    """The problem at o, the point of the box nearest to 0. All but `scale` and `offset` is equilibrated."""
+
+    scale: float  # the largest of |q| and |f(o)|, as given
+    offset: Vector | None  # the values of the variables that their own rows decide
+    data: Vector  # the larger of |q| and |f(o)|, in the other rows that are not fixed
+    violation: Vector  # their natural residual, where it is more than rounding
+
+
+def origin_of(problem: LCP, prepared: PreparedMatrix) -> Origin:
+    equilibration, ranks, deciding = prepared.equilibration, prepared.ranks, prepared.deciding
+    rows, columns, loads = equilibration.rows, equilibration.columns, np.abs(problem.q)
+    origin = model_of(problem).region.nearest(0.0)
+    y = problem.f(origin) if ranks.any(origin != 0) else problem.q
+    scale = max(ranks.largest(y), ranks.max(loads, 0.0))
+    if not np.isfinite(scale):
+        raise EvaluationError("Mx + q overflows at the point of the box nearest to 0")
+
+    counted, offset = problem.lower < problem.upper, None
+    if deciding is not None:
+        offset = presolve.own_values(problem, equilibration, deciding)
+        origin, counted = np.where(deciding, offset, origin), counted & ~deciding
+        y = problem.f(origin)
+    if y is not problem.q:
+        y[np.abs(y) <= ROUNDING * (prepared.magnitudes(np.abs(origin)) + loads)] = 0.0
+    violation = natural_residual(origin, y * (rows * columns), problem.lower, problem.upper) / columns
+    return Origin(scale, offset, rows * np.maximum(loads, np.abs(y)) * counted, violation * counted)
+
+
+class LinearScaling:
+    """The scaled forms of one linear problem."""
+
+    def __init__(self, problem: LCP, prepared: PreparedMatrix, strategy: Strategy) -> None:
+        self.problem, self.prepared, self._strategy = problem, prepared, strategy
+        self.origin = origin_of(problem, prepared)
+        region = self._region = model_of(problem).region
+        self._sizes = units.of_data(prepared.equilibration, self.origin.data, self.origin.violation, region)
+
+    def first(self) -> list[ScaledProblem]:
+        """In the units of the data."""
+        return [self._scaled(self._sizes, keep=True)]
+
+    def around(self, x: Vector) -> ScaledProblem:
+        """In the units in which x is near 1."""
+        equilibration, offset = self.prepared.equilibration, self.origin.offset
+        sizes = equilibration.groups.across(
+            np.abs(x if offset is None else x - offset) / equilibration.columns
+        )
+        return self._scaled(np.where(sizes > 0, sizes, self._sizes), keep=False)
+
+    def unscaled(self) -> ScaledProblem:
+        ones, ranks = np.ones(self.problem.lower.size), self.prepared.ranks
+        structure = Structure(self.problem.M, self.problem.near_null_space, ranks)
+        return ScaledProblem(self.problem, ones, ones, structure, self.first()[0].gauge, self._strategy)
+
+    def _idle(self) -> Vector | None:
+        """The subproblems that o solves, and the prices of a linear program without costs, or its likes."""
+        equilibration, groups = self.prepared.equilibration, self.prepared.equilibration.groups
+        idle = groups.subproblems.largest(self.origin.violation) == 0
+        if groups.second is not None:
+            unmoved = groups.across(self._sizes + equilibration.stiffness) + equilibration.stiffness == 0
+            idle = idle | (groups.paired & unmoved)
+        return idle if self.prepared.ranks.any(idle) else None
+
+    def _scaled(self, sizes: Vector, keep: bool) -> ScaledProblem:
+        prepared, origin, equilibration = self.prepared, self.origin, self.prepared.equilibration
+        down, up, structure = prepared.weighted(*units.balanced(equilibration, sizes, self._region), keep)
+        rows, columns = equilibration.rows / down, equilibration.columns * up
+
+        largest = equilibration.groups.subproblems.largest
+        data, start = largest(origin.data / down), largest(origin.violation / down)
+        data = np.where(data > 0, data, 1.0)
+        start = np.where(start > 0, start if keep else np.minimum(start, 1.0), data)
+        if prepared.deciding is not None:
+            own = rows * np.abs(self.problem.q) * prepared.deciding
+            data, start = np.maximum(data, own), np.maximum(start, own)
+        gauge = Gauge(
+            rows,
+            columns,
+            start,
+            prepared.ranks.max(data / start, 1.0),
+            not prepared.ranks.any(origin.violation),
+        )
+        scaled = ScaledProblem(self.problem, rows, columns, structure, gauge, self._strategy)
+        scaled.idle = self._idle()
+        if origin.offset is not None:
+            scaled.measure_from(origin.offset, prepared.identity_rows)
+        return scaled

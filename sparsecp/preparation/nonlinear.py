@@ -1,0 +1,157 @@
+"""A nonlinear problem as the methods see it: in the user's units, or in those of a linearization."""
+
+from functools import cached_property
+
+import numpy as np
+
+from linsolve.analysis.structure import Structure
+from linsolve.iterative.krylov import Map
+from linsolve.sparse.matrices import row_maxima, with_values
+from linsolve.strategy import Strategy
+from sparsecp.preparation import units
+from sparsecp.preparation.equilibration import Equilibration, equilibrate, power_of_two
+from sparsecp.preparation.partition import Groups, Partition
+from sparsecp.preparation.scaled import TRIAL_FACTORS, Gauge, ScaledProblem, finite_point
+from sparsecp.problems.arrays import ROUNDING, Vector
+from sparsecp.problems.model import model_of
+from sparsecp.problems.problem import Problem
+
+# The user's units are tried first unless the linearization calls for others by more than this factor. The
+# Jacobian at one point says little about the size of the unknowns elsewhere.
+PLAINLY_WRONG = 1e4
+# Without a guess, a start at distance 1 may be far beyond the solution. That is tested this much nearer to the
+# bounds, and then searched over this many decades. A row explodes if it grows by the last factor in one.
+NEARER, DECADES, EXPLOSION = 1e-2, 15, 1e5
+
+
+class Tangent:
+    """f as Jz + q near a point x, where f is y."""
+
+    def __init__(self, problem: Problem, x: Vector, y: Vector) -> None:
+        model = model_of(problem)
+        self.x, self.y, self.ranks, self._in_own_units = x, y, model.ranks, model.chooses_units()
+        rows = problem.jac(x)
+        finite = np.isfinite(rows.data)  # √x has an infinite slope at its bound
+        self.own_rows = rows if finite.all() else with_values(rows, np.where(finite, rows.data, 0.0))
+        self.jacobian = self.ranks.assembled(self.own_rows)
+
+    @cached_property
+    def magnitudes(self) -> Map:
+        return self.ranks.magnitudes(self.jacobian)
+
+    @cached_property
+    def products(self) -> Vector:
+        return self.magnitudes(np.abs(self.x))
+
+    @cached_property
+    def constants(self) -> Vector:
+        """q, where it is more than rounding."""
+        q = self.y - self.jacobian @ self.x
+        return np.where(np.abs(q) > ROUNDING * self.products, q, 0.0)
+
+    @cached_property
+    def equilibration(self) -> Equilibration:
+        if self._in_own_units:
+            ones, structure = np.ones(self.x.size), Structure(self.jacobian, ranks=self.ranks)
+            return Equilibration(ones, ones, structure, Groups(Partition(self.ranks)))
+        return equilibrate(self.jacobian, None, ranks=self.ranks)
+
+
+class NonlinearScaling:
+    """The scaled forms of one nonlinear problem."""
+
+    def __init__(self, problem: Problem, x0: Vector | None, strategy: Strategy) -> None:
+        self.problem, self._model, self._strategy = problem, model_of(problem), strategy
+        self._centre = centre = self._model.start() if x0 is None else x0
+        distances = TRIAL_FACTORS if centre is None else (0.0, *TRIAL_FACTORS)
+        x, y, self._distance = finite_point(
+            self._f, self._model.region, self._model.ranks, 0.0 if centre is None else centre, distances
+        )
+        self.start = self._tangent(x, y)
+
+    def _f(self, x: Vector) -> Vector:
+        with self._strategy.stopwatch("f"):
+            return self.problem.f(x)
+
+    def _tangent(self, x: Vector, y: Vector) -> Tangent:
+        with self._strategy.stopwatch("jacobian"):
+            return Tangent(self.problem, x, y)
+
+    def first(self) -> list[ScaledProblem]:
+        """In the order in which to try them."""
+        given = self._as_given(scale_f=True)
+        if self._model.chooses_units():
+            return [given]
+        scaled = self._linearized(self.start, trusts_x=self._centre is not None)
+        wrong = scaled.apart_from(given) > PLAINLY_WRONG
+        if self._centre is None and (wrong or not self._tame()) and (nearer := self._first_response()):
+            self.start, scaled = nearer, self._linearized(nearer, trusts_x=False)
+            wrong = scaled.apart_from(given) > PLAINLY_WRONG
+        return [scaled, given] if wrong else [given]
+
+    def _tame(self) -> bool:
+        """Whether f much nearer to the bounds is about as large as the start's tangent says, or larger."""
+        start, ranks = self.start, self._model.ranks
+        x = self._model.region.inside(0.0, NEARER * self._distance)
+        if not ranks.any(x != start.x):
+            return True
+        expected = start.y + start.jacobian @ (x - start.x)
+        return not ranks.any(np.abs(expected) > PLAINLY_WRONG * np.abs(self._f(x)))
+
+    def _first_response(self) -> Tangent | None:
+        """The tangent where f first responds to x, if that is nearer to the bounds than the start.
+
+        On the way inward, that is where a row that pulls x off its bound ceases to, or before one explodes.
+        """
+        region, ranks = self._model.region, self._model.ranks
+        pulled, before, largest = None, None, np.zeros(self.start.x.size)
+        for distance in self._distance * 10.0 ** np.arange(-DECADES, 0):
+            x = region.inside(0.0, distance)
+            y = self._f(x)
+            if before is not None and ranks.any(~(np.abs(y) <= EXPLOSION * largest) & (largest > 0)):
+                return self._tangent(*before)
+            if not ranks.finite(y):
+                continue
+            pulls = y * (x - region.nearest(0.0)) < 0
+            if pulled is not None and ranks.any(pulled & ~pulls):
+                return self._tangent(x, y)
+            largest = np.maximum(largest, np.abs(y))
+            pulled, before = pulls if pulled is None else pulled, (x, y)
+        return None
+
+    def around(self, x: Vector) -> ScaledProblem | None:
+        """In the units in which x is near 1."""
+        if self._model.chooses_units() or not self._model.ranks.finite(y := self._f(x)):
+            return None
+        return self._linearized(self._tangent(x, y), trusts_x=True)
+
+    def unscaled(self) -> ScaledProblem:
+        return self._as_given(scale_f=False)
+
+    def _as_given(self, scale_f: bool) -> ScaledProblem:
+        """The unknowns in the user's units, and f over the typical size of its rows."""
+        ranks, jacobian, ones = self._model.ranks, self.start.own_rows, np.ones(self.start.x.size)
+        sizes = np.maximum(row_maxima(jacobian.indptr, np.abs(jacobian.data)), np.abs(self.start.y))
+        positive = sizes[sizes > 0]
+        typical = np.exp(ranks.sum(np.log(positive)) / max(ranks.count(positive), 1))
+        steep = np.maximum(np.abs(jacobian.diagonal(ranks.first_row)), 1.0)
+        small = np.where(sizes > 0, np.minimum(sizes, 1.0), 1.0)
+        gauge = Gauge(ones, 1 / steep, small, ranks.max(1 / small, 1.0))
+        rows = ones / power_of_two(typical) if scale_f else ones
+        return ScaledProblem(self.problem, rows, ones, None, gauge, self._strategy)
+
+    def _linearized(self, tangent: Tangent, trusts_x: bool) -> ScaledProblem:
+        equilibration, region = tangent.equilibration, self._model.region
+        rows, columns, origin = equilibration.rows, equilibration.columns, region.nearest(0.0)
+        at = tangent.x if trusts_x else origin
+        y = tangent.y + tangent.jacobian @ (at - tangent.x)
+        violation = region.residual(at, y * (rows * columns)) / columns
+        sizes = units.of_data(
+            equilibration, rows * np.abs(tangent.constants) * (region.lower < region.upper), violation, region
+        )
+        if trusts_x:
+            seen = equilibration.groups.across(np.abs(at) / columns)
+            sizes = np.where(seen > 0, np.maximum(seen, equilibration.groups.kinds.largest(violation)), sizes)
+        down, up = units.balanced(equilibration, sizes, region)
+        gauge = Gauge(rows / down, columns * up, np.ones(()))
+        return ScaledProblem(self.problem, gauge.rows, gauge.columns, None, gauge, self._strategy)

@@ -1,0 +1,174 @@
+"""The connected parts of a matrix's graph, and sums along its paths, whichever processes hold the rows.
+
+Each process finds the pieces that its own rows connect. Only the links between pieces go to all.
+"""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse as sp
+
+from linsolve.sparse.matrices import row_of_entries
+from linsolve.sparse.ranks import Ranks
+from sparsecp.problems.arrays import Matrix, Vector
+
+
+def _none() -> Vector:
+    return np.zeros(0, dtype=np.intp)
+
+
+@dataclass(frozen=True, eq=False)
+class Partition:
+    """Groups of rows. Without `labels`, all rows are one group.
+
+    `labels` numbers this process's `pieces`. Its `linked` ones are parts of groups that span processes, of which
+    there are `spanning`, and `group` says of which.
+    """
+
+    ranks: Ranks
+    labels: Vector | None = None
+    pieces: int = 1
+    linked: Vector = field(default_factory=_none)
+    group: Vector = field(default_factory=_none)
+    spanning: int = 0
+
+    def largest(self, values: Vector) -> Vector:
+        """For each row, the largest of the nonnegative `values` in its group; a single number for one group."""
+        if self.labels is None:
+            return np.asarray(self.ranks.max(values, 0.0))
+        return self._reduced(values, np.maximum)
+
+    def total(self, values: Vector) -> Vector:
+        return np.asarray(self.ranks.sum(values)) if self.labels is None else self._reduced(values, np.add)
+
+    def mean(self, values: Vector, counted: Vector) -> Vector:
+        """The mean of the values where `counted`, and 0 in a group with none."""
+        return self.total(np.where(counted, values, 0.0)) / np.maximum(self.total(counted), 1)
+
+    def _reduced(self, values: Vector, operation: np.ufunc) -> Vector:
+        assert self.labels is not None
+        in_piece = np.zeros(self.pieces)
+        operation.at(in_piece, self.labels, values.astype(float, copy=False))
+        if self.spanning:
+            in_group = np.zeros(self.spanning)
+            operation.at(in_group, self.group, in_piece[self.linked])
+            in_piece[self.linked] = self.ranks.combine_each(in_group, operation)[self.group]
+        return in_piece[self.labels]
+
+    def split(self, second: Vector) -> "Partition":
+        """Each group in two: the rows of the mask, and the others."""
+        if self.labels is None:
+            return Partition(self.ranks, second.astype(np.intp), 2, np.arange(2), np.arange(2), 2)
+        linked, group = (np.r_[2 * part, 2 * part + 1] for part in (self.linked, self.group))
+        return Partition(
+            self.ranks, 2 * self.labels + second, 2 * self.pieces, linked, group, 2 * self.spanning
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Groups:
+    """The independent subproblems, and a mask of the `second` kind of rows in those that have two."""
+
+    subproblems: Partition
+    second: Vector | None = None
+
+    @cached_property
+    def kinds(self) -> Partition:
+        return self.subproblems if self.second is None else self.subproblems.split(self.second)
+
+    @cached_property
+    def paired(self) -> Vector:
+        """Whether a row's subproblem has two kinds."""
+        return np.asarray(False) if self.second is None else self.subproblems.largest(self.second) > 0
+
+    def across(self, sizes: Vector) -> Vector:
+        """For each row, the largest of `sizes` in the other kind; in its own, where there is no other."""
+        if self.second is None:
+            return self.subproblems.largest(sizes)
+        first, second = (
+            self.subproblems.largest(np.where(mask, sizes, 0.0)) for mask in (~self.second, self.second)
+        )
+        return np.where(self.second | ~self.paired, first, second)
+
+
+def connected(ranks: Ranks, rows: Matrix) -> Partition:
+    """The groups that the stored entries of this process's `rows` connect, in either direction."""
+    return _parts(ranks, rows, summing=False)[0]
+
+
+def potentials(ranks: Ranks, steps: Matrix) -> tuple[Partition, Vector]:
+    """The same groups, and p with pᵢ − pⱼ = `steps`[i, j] along a spanning forest. Stored zeros count."""
+    return _parts(ranks, steps, summing=True)
+
+
+def _parts(ranks: Ranks, rows: Matrix, summing: bool) -> tuple[Partition, Vector]:
+    size = rows.shape[0]
+    graph, neighbours = _with_neighbours(rows, ranks.first_row)
+    pieces, labels, sums = _walk(graph, summing)
+    counts = ranks.joined(np.array([pieces]))
+    if not ranks.any(neighbours.size > 0):
+        return Partition(ranks, labels, pieces) if counts.sum() > 1 else Partition(ranks), sums
+
+    first = int(counts[: ranks.number].sum())
+    at_owner = ranks.reader(neighbours)
+    numbers = labels.astype(np.int64) + first
+    links = np.column_stack([numbers[size:], at_owner(numbers[:size])])
+    links, chosen = np.unique(links, axis=0, return_index=True)
+    steps = ranks.joined((at_owner(sums[:size]) - sums[size:])[chosen])
+    linked, ends = np.unique(ranks.joined(links.ravel()), return_inverse=True)
+    between = sp.coo_array((steps, (ends[::2], ends[1::2])), shape=(linked.size,) * 2).tocsr()
+    spanning, group, bases = _walk(between, summing)
+
+    mine = (linked >= first) & (linked < first + pieces)
+    base = np.zeros(pieces)
+    base[linked[mine] - first] = bases[mine]
+    partition = Partition(ranks, labels[:size], pieces, linked[mine] - first, group[mine], spanning)
+    several = counts.sum() - linked.size + spanning > 1
+    return partition if several else Partition(ranks), sums[:size] + base[labels[:size]]
+
+
+def _with_neighbours(rows: Matrix, first: int) -> tuple[Matrix, Vector]:
+    """A square graph on these rows and then on the columns that other processes own, and those columns."""
+    size = rows.shape[0]
+    if size == rows.shape[1]:
+        return rows, _none()
+    nodes = rows.indices - first
+    foreign = (nodes < 0) | (nodes >= size)
+    neighbours, places = np.unique(rows.indices[foreign], return_inverse=True)
+    nodes[foreign] = size + places
+    pointers = np.r_[rows.indptr, np.full(neighbours.size, rows.nnz, dtype=rows.indptr.dtype)]
+    return sp.csr_array((rows.data, nodes, pointers), shape=(size + neighbours.size,) * 2), neighbours
+
+
+def _walk(graph: Matrix, summing: bool) -> tuple[int, Vector, Vector]:
+    """The number of components, each node's, and its potential or 0."""
+    from scipy.sparse.csgraph import connected_components
+
+    n = graph.shape[0]
+    if not n:
+        return 0, _none(), np.zeros(0)
+    # Strong components need no transpose. They are the answer if no entry leads from one to another.
+    count, labels = connected_components(graph, connection="strong")
+    if count > 1 and (np.repeat(labels, np.diff(graph.indptr)) != labels[graph.indices]).any():
+        count, labels = connected_components(graph, connection="weak")
+    return count, labels, _sums_to_roots(graph, labels) if summing else np.zeros(n)
+
+
+def _sums_to_roots(graph: Matrix, labels: Vector) -> Vector:
+    from scipy.sparse.csgraph import breadth_first_order
+
+    n, roots = graph.shape[0], np.unique(labels, return_index=True)[1].astype(graph.indices.dtype)
+    pointers = np.append(graph.indptr, graph.nnz + roots.size).astype(roots.dtype)
+    forest = sp.csr_array(
+        (np.ones(pointers[-1]), np.append(graph.indices, roots), pointers), shape=(n + 1,) * 2
+    )
+    parents = breadth_first_order(forest, n, directed=False)[1][:n]
+    parents[roots] = roots
+    rows, columns, sums = row_of_entries(graph), graph.indices, np.zeros(n)
+    for child, parent, sign in ((columns, rows, -1.0), (rows, columns, 1.0)):
+        edges = (parents[child] == parent) & (child != parent)
+        sums[child[edges]] = sign * graph.data[edges]
+    while (parents != parents[parents]).any():
+        sums, parents = sums + sums[parents], parents[parents]
+    return sums

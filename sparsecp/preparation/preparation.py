@@ -1,0 +1,55 @@
+"""From a problem to its scaled forms, keeping what an earlier solve made."""
+
+from typing import TypeAlias
+
+from linsolve import Backend, LinearOptions
+from linsolve.stopwatch import Stopwatch
+from linsolve.strategy import Strategy
+from sparsecp.preparation.equilibration import scaled_modes
+from sparsecp.preparation.linear import LinearScaling, PreparedMatrix
+from sparsecp.preparation.nonlinear import NonlinearScaling
+from sparsecp.preparation.scaled import ScaledProblem
+from sparsecp.problems.arrays import Vector
+from sparsecp.problems.model import model_of
+from sparsecp.problems.problem import LCP, Problem
+
+Scaling: TypeAlias = LinearScaling | NonlinearScaling
+
+# A multigrid hierarchy is kept while the units of the unknowns change by no more than this against one another.
+KEPT_WITHIN = 2.0
+
+
+class Preparation:
+    """Holds the equilibration and the linear solver between solves of problems of one size."""
+
+    def __init__(self, problem: Problem, linear_solver: LinearOptions | Backend) -> None:
+        self.stopwatch, self._linear_solver = Stopwatch(), linear_solver
+        self.forget(problem)
+
+    def forget(self, problem: Problem) -> None:
+        """Keep nothing for the next solve, which is of `problem`."""
+        model = model_of(problem)
+        backend = model.linear_solver(self._linear_solver)
+        self.strategy = Strategy(backend, self.stopwatch, problem.near_null_space, model.ranks)
+        self._matrix: PreparedMatrix | None = None
+        self._columns: Vector | None = None
+
+    def scaling(self, problem: Problem, x0: Vector | None) -> Scaling:
+        if not isinstance(problem, LCP):
+            return NonlinearScaling(problem, x0, self.strategy)
+        if self._matrix is None or self._matrix.given is not problem.M:
+            previous, self._matrix = self._matrix, PreparedMatrix(problem, self._matrix)
+            if previous is None or previous.equilibration.columns is not self._matrix.equilibration.columns:
+                self.strategy.start_afresh(None)
+        return LinearScaling(problem, self._matrix, self.strategy)
+
+    def use(self, scaled: ScaledProblem) -> None:
+        """Make the linear solver ready for this form of the problem."""
+        if scaled.linear:
+            self.strategy.set_matrix(scaled.matrix, scaled.structure)
+            return
+        ranks, modes = scaled.ranks, scaled.problem.near_null_space
+        change = scaled.columns / (1.0 if self._columns is None else self._columns)
+        if ranks.max(change, 0.0) > KEPT_WITHIN * ranks.min(change):
+            self.strategy.start_afresh(scaled_modes(modes, scaled.columns))
+            self._columns = scaled.columns

@@ -1,0 +1,51 @@
+"""Rows that decide their own variable: the two ways in which finite-element codes impose boundary values.
+
+An identity row has nothing but its diagonal. Its column would make a symmetric matrix nonsymmetric, so the
+variable is fixed and the column goes into q. A penalty row has a huge diagonal and a huge qᵢ, which would pass for
+the size of the data. Its variable is measured from −qᵢ/Mᵢᵢ, where neither shows.
+"""
+
+import numpy as np
+import scipy.sparse as sp
+
+from linsolve.sparse.ranks import Ranks
+from sparsecp.preparation.equilibration import Equilibration
+from sparsecp.problems.arrays import Matrix, Vector
+from sparsecp.problems.problem import LCP
+
+# After equilibration, the other entries of a penalty row add up to less than this share of its diagonal.
+WEAKLY_COUPLED = 1e-3
+
+
+def without_identity_columns(matrix: Matrix, ranks: Ranks) -> tuple[Matrix, Vector | None]:
+    """The matrix with the columns of its identity rows emptied, and a mask of those rows if that changed it."""
+    own = ranks.own_rows(matrix)
+    alone = own.indptr[1:] - own.indptr[:-1] == 1
+    rows = np.flatnonzero(alone)
+    entries = own.indptr[rows]
+    alone[rows] = (own.indices[entries] == ranks.first_row + rows) & (own.data[entries] > 0)
+    if not ranks.any(alone):
+        return matrix, None
+    dropped = ranks.reader(own.indices)(alone)
+    dropped[entries[alone[rows]]] = False
+    if not ranks.any(dropped):
+        return matrix, None
+    emptied = sp.csr_array((own.data * ~dropped, own.indices.copy(), own.indptr.copy()), shape=own.shape)
+    emptied.eliminate_zeros()
+    return ranks.assembled(emptied), alone
+
+
+def deciding_rows(equilibration: Equilibration, identity: Vector | None) -> Vector | None:
+    """A mask of the `identity` rows, and of those whose diagonal dwarfs their other entries and other rows."""
+    ranks, columns, structure = equilibration.structure.ranks, equilibration.columns, equilibration.structure
+    if not ranks.min(columns) <= WEAKLY_COUPLED * ranks.max(columns):
+        return identity
+    others = ranks.magnitudes(structure.matrix)(np.ones(columns.size)) - np.abs(structure.diagonal)
+    weak = (structure.diagonal > 0) & (others <= WEAKLY_COUPLED * structure.diagonal)
+    return weak if ranks.any(weak) else None
+
+
+def own_values(problem: LCP, equilibration: Equilibration, deciding: Vector) -> Vector:
+    """What each `deciding` row makes of its variable by itself, and 0 for the others."""
+    diagonal = equilibration.structure.diagonal / (equilibration.rows * equilibration.columns)
+    return np.where(deciding, np.clip(-problem.q / diagonal, problem.lower, problem.upper), 0.0)

@@ -1,0 +1,170 @@
+"""The problem as the methods see it: scaled so that its matrix and its data are near 1."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from linsolve.analysis.structure import Structure
+from linsolve.sparse.ranks import Ranks
+from linsolve.sparse.rows import Rows
+from linsolve.sparse.threads import side_by_side
+from linsolve.strategy import Strategy
+from sparsecp.preparation.pairs import Pairs
+from sparsecp.problems.arrays import Matrix, Vector
+from sparsecp.problems.box import Box, natural_residual
+from sparsecp.problems.model import model_of
+from sparsecp.problems.problem import LCP, Problem
+
+# Multiples of a wanted distance from the bounds at which to look for a point where f is defined.
+TRIAL_FACTORS = (1.0, 1e-2, 1e2, 1e-4, 1e4, 1e-8, 1e8, 1e-12)
+
+
+class EvaluationError(Exception):
+    """f or its Jacobian is not finite at a point that the method cannot do without."""
+
+
+@dataclass(frozen=True, eq=False)
+class Gauge:
+    """How progress is measured: by the natural residual in these units, over that of the `start`.
+
+    A point is not worth the final check until this is at most tol times the `leeway`.
+    """
+
+    rows: Vector
+    columns: Vector
+    start: Vector
+    leeway: float = 1.0
+    trivial: bool = False  # whether the point of the box nearest to 0 seems to be a solution
+
+
+class ScaledProblem:
+    """The user's x is `columns` times this problem's, plus any `offset`, and its f is `rows` times the user's.
+
+    A linear one has the `structure` of `rows` · M · `columns`; a nonlinear one has None. `goal` is the residual
+    at which an iterative solve should aim.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        rows: Vector,
+        columns: Vector,
+        structure: Structure | None,
+        gauge: Gauge,
+        strategy: Strategy,
+    ) -> None:
+        self.problem, self.rows, self.columns, self.gauge = problem, rows, columns, gauge
+        self.model, self.strategy, self.stopwatch = model_of(problem), strategy, strategy.stopwatch
+        self.ranks, self._structure, self.linear = self.model.ranks, structure, structure is not None
+        self.lower, self.upper = problem.lower / columns, problem.upper / columns
+        if isinstance(problem, LCP):
+            self.q = rows * problem.q
+        self.offset: Vector | None = None
+        self.goal = 0.0
+        self.idle: Vector | None = (
+            None  # variables that no datum moves, which may stay as near to 0 as they can
+        )
+        self._linearized_at: Vector | None = None
+
+    @property
+    def structure(self) -> Structure:
+        assert self._structure is not None
+        return self._structure
+
+    @property
+    def matrix(self) -> Matrix:
+        return self.structure.matrix
+
+    @cached_property
+    def pairs(self) -> Pairs:
+        return Pairs(self.lower, self.upper, self.ranks)
+
+    def apart_from(self, other: "ScaledProblem") -> float:
+        """The largest factor between the units of the two."""
+        return float(
+            np.exp(self.ranks.largest(np.log(np.r_[self.rows / other.rows, self.columns / other.columns])))
+        )
+
+    def clip(self, x: Vector) -> Vector:
+        return np.minimum(np.maximum(x, self.lower), self.upper)
+
+    def measure_from(self, offset: Vector, fixed: Vector | None) -> None:
+        """Move the origin of a linear problem to `offset`, and hold the `fixed` variables there."""
+        self.offset, self.q = offset, self.rows * self.problem.f(offset)
+        self.lower, self.upper = self.inward(self.problem.lower), self.inward(self.problem.upper)
+        if fixed is not None:
+            self.lower[fixed] = self.upper[fixed] = 0.0
+
+    def inward(self, x: Vector) -> Vector:
+        """This problem's x."""
+        return (x if self.offset is None else x - self.offset) / self.columns
+
+    def outward(self, x: Vector) -> Vector:
+        """The user's x, exactly on a bound where this one's is."""
+        if self.offset is None:
+            return self.columns * x
+        moved, problem = self.lower < self.upper, self.problem
+        on_bounds = [moved & (x == self.lower), moved & (x == self.upper)]
+        return np.select(on_bounds, [problem.lower, problem.upper], self.offset + self.columns * x)
+
+    def f(self, x: Vector) -> Vector:
+        with self.stopwatch("f"):
+            if not self.linear:
+                return self.rows * self.problem.f(self.columns * x)
+            y = self.matrix @ x if self._threaded is None else self._threaded.multiply(x)
+            y += self.q
+            return y
+
+    @cached_property
+    def _threaded(self) -> Rows | None:
+        return self.ranks.threaded(self.matrix) if self.linear else None
+
+    def largest_residual(
+        self, x: Vector, y: Vector, y_scale: Vector | float = 1.0, weights: Vector | float = 1.0
+    ) -> float:
+        """The largest weighted natural residual, with y in other units."""
+        if self._threaded is None:
+            return self.ranks.max(weights * natural_residual(x, y * y_scale, self.lower, self.upper), 0.0)
+        from sparsecp.preparation.kernels import largest_residual
+
+        factors = (np.broadcast_to(factor, x.shape) for factor in (y_scale, weights))
+        return float(
+            np.max(
+                side_by_side(largest_residual, self._threaded.ranges, x, y, self.lower, self.upper, *factors)
+            )
+        )
+
+    def jacobian(self, x: Vector) -> Matrix:
+        if self.linear:
+            return self.matrix
+        if x is not self._linearized_at:
+            with self.stopwatch("jacobian"):
+                self._jacobian = self._scaled_jacobian(x)
+            self._linearized_at = x
+        return self._jacobian
+
+    def _scaled_jacobian(self, x: Vector) -> Matrix:
+        rows, ranks = self.problem.jac(self.columns * x), self.ranks
+        entries = np.flatnonzero(~np.isfinite(rows.data))[:1]
+        row = ranks.min(ranks.first_row + np.searchsorted(rows.indptr, entries, side="right") - 1.0)
+        if row < np.inf:
+            raise EvaluationError(f"{self.model.name(int(row))} of the Jacobian is not finite")
+        return ranks.rescaled(ranks.assembled(rows), self.rows, self.columns)
+
+
+def finite_point(
+    f: Callable[[Vector], Vector],
+    region: Box,
+    ranks: Ranks,
+    centre: Vector | float,
+    distances: Iterable[float],
+) -> tuple[Vector, Vector, float]:
+    """The point near `centre` at the first of these distances from the boundary where f is finite, f, and that."""
+    for distance in distances:
+        x = region.inside(centre, distance)
+        y = f(x)
+        if ranks.finite(y):
+            return x, y, distance
+    raise EvaluationError("f is not finite at any starting point tried")

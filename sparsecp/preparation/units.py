@@ -1,0 +1,62 @@
+"""The unit of each kind of row, in which its data are near 1, given an equilibrated matrix."""
+
+import numpy as np
+
+from sparsecp.preparation.equilibration import Equilibration, power_of_two
+from sparsecp.preparation.partition import Groups
+from sparsecp.problems.arrays import Vector
+from sparsecp.problems.box import Box
+
+
+def of_data(equilibration: Equilibration, data: Vector, violation: Vector, region: Box) -> Vector:
+    """For each row, the size of its kind's `data`, or 0 where there are none. Both are equilibrated.
+
+    Where there are two kinds, a size decides how they are weighed against each other. So a limit that is huge
+    and never reached must not set it: it is the typical datum or bound, but no less than any `violation`.
+    """
+    groups = equilibration.groups
+    largest = groups.kinds.largest(data)
+    if groups.second is None:
+        return largest
+    values = np.vstack([data, _finite_bounds(equilibration, region)])
+    typical = _geometric_mean(groups, values, values > 0)
+    # That of the larger half leaves out the zeros that rounding has spoilt.
+    least = np.vstack(np.broadcast_arrays(typical, *[groups.across(typical)] * 2))
+    typical = _geometric_mean(groups, values, (values > 0) & (2 * values >= least))
+    return np.where(groups.paired, np.maximum(typical, groups.kinds.largest(violation)), largest)
+
+
+def _geometric_mean(groups: Groups, values: Vector, counted: Vector) -> Vector:
+    """Of a line of data and two of bounds. A bound counts for the rows that its variable enters: the other kind."""
+    logarithms, count = (
+        groups.kinds.total(part[0] - part[1] - part[2]) + groups.subproblems.total(part[1] + part[2])
+        for part in (np.log(np.where(counted, values, 1.0)), 1.0 * counted)
+    )
+    return np.where(count > 0, np.exp(logarithms / np.maximum(count, 1)), 0.0)
+
+
+def balanced(equilibration: Equilibration, sizes: Vector, region: Box) -> tuple[Vector, Vector]:
+    """What to divide the equilibrated rows by, and to multiply the columns by, for data of these `sizes`.
+
+    That leaves the entries between two kinds as they are. A diagonal may shrink, but not grow beyond 1.
+    """
+    groups, ranks = equilibration.groups, equilibration.structure.ranks
+    if groups.second is not None:
+        implied = equilibration.implied(sizes)
+        sizes = np.where((sizes > 0) & (equilibration.stiffness == 0), sizes, np.maximum(sizes, implied))
+        sizes = np.where(sizes > 0, sizes, groups.across(sizes))
+    units = power_of_two(np.where(sizes > 0, sizes, ranks.max(sizes, 0.0) or 1.0))
+    up = units if groups.second is None else groups.across(units)
+    if (
+        not equilibration.structure.positive_diagonal
+    ):  # no entry ties the unit of a lone variable to its row's
+        lone = (equilibration.stiffness == 0) & (groups.subproblems.total(np.ones(region.lower.size)) == 1)
+        farthest = _finite_bounds(equilibration, region).max(axis=0, initial=0.0)
+        up = np.where(lone & (farthest > 0), power_of_two(farthest), up)
+    return units, up
+
+
+def _finite_bounds(equilibration: Equilibration, region: Box) -> Vector:
+    """Two rows of equilibrated magnitudes, with 0 for no bound."""
+    bounds = np.abs([region.lower, region.upper]) / equilibration.columns
+    return np.where(bounds < np.inf, bounds, 0.0)

@@ -1,0 +1,38 @@
+"""The set in which x must lie, and what it means there for f(x) to have the right signs."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sparsecp.problems.arrays import Vector
+
+
+def natural_residual(x: Vector, y: Vector, lower: Vector, upper: Vector) -> Vector:
+    """|clip(y, x − upper, x − lower)|, the form of |x − clip(x − y, lower, upper)| that does not cancel."""
+    residual = np.subtract(x, lower)
+    np.minimum(residual, y, out=residual)
+    np.maximum(residual, x - upper, out=residual)
+    return np.abs(residual, out=residual)
+
+
+@dataclass(frozen=True, eq=False)
+class Box:
+    """lower ≤ x ≤ upper. The final check asks a region for no more than these methods."""
+
+    lower: Vector
+    upper: Vector
+
+    def nearest(self, x: Vector | float) -> Vector:
+        return np.minimum(np.maximum(x, self.lower), self.upper)
+
+    def inside(self, x: Vector | float, distance: Vector | float) -> Vector:
+        """The point nearest to x that keeps `distance` from the boundary, where there is room for that."""
+        margin = np.minimum(distance, (self.upper - self.lower) / 2)
+        return np.clip(x, self.lower + margin, self.upper - margin)
+
+    def residual(self, x: Vector, y: Vector) -> Vector:
+        return natural_residual(x, y, self.lower, self.upper)
+
+    def reaction(self, x: Vector, y: Vector) -> Vector:
+        """The part of y that the boundary takes up at x. At a solution that is all of it."""
+        return np.where(np.where(y > 0, x <= self.lower, x >= self.upper), y, 0.0)

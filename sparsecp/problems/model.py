@@ -1,0 +1,175 @@
+"""The contract between a problem and the rest of the package: all that it asks beyond f, jac and the bounds.
+
+`Model` gives the answers of a plain `LCP` or `NCP`. A problem that knows more overrides some in a subclass, and
+registers that with `@model_of.register(ItsProblem)`.
+"""
+
+import copy
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, fields
+from functools import singledispatch
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+
+from linsolve import Backend, LinearOptions
+from linsolve.sparse.ranks import Ranks
+from sparsecp.problems.arrays import Vector, as_bounds, as_vector
+from sparsecp.problems.box import Box
+from sparsecp.problems.problem import LCP, Problem
+
+P = TypeVar("P", bound=Problem)
+
+# A message lists this many names.
+MOST_NAMES = 5
+
+
+@dataclass(frozen=True)
+class Changes:
+    """The arguments of `Solver.update`, as the user gave them. None changes nothing."""
+
+    q: Any = None
+    M: Any = None
+    lower: Any = None
+    upper: Any = None
+
+    def __bool__(self) -> bool:
+        return any(getattr(self, field.name) is not None for field in fields(self))
+
+
+@dataclass(frozen=True)
+class Objection:
+    """Why a model refuses x, and by what factor x is too inexact, if it is a matter of accuracy."""
+
+    reason: str
+    excess: float = 1.0
+
+
+class Model(Generic[P]):
+    def __init__(self, problem: P) -> None:
+        self.problem = problem
+
+    # What the problem is
+
+    @property
+    def ranks(self) -> Ranks:
+        """The processes that hold the rows."""
+        return self.problem._ranks
+
+    @property
+    def region(self) -> Box:
+        return Box(self.problem.lower, self.problem.upper)
+
+    def vector(self, value: Any, name: str) -> Vector:
+        """A user's vector with an entry for each unknown, checked and copied."""
+        return as_vector(value, name, self.problem.lower.size)
+
+    def refusal(self, feature: str) -> str | None:
+        """Why a method or function, named as its user knows it, is not offered; the end of a sentence."""
+        return None
+
+    def require(self, feature: str) -> None:
+        if reason := self.refusal(feature):
+            raise ValueError(f"{feature} {reason}")
+
+    # Help for the solve
+
+    def start(self) -> Vector | None:
+        """A point strictly inside the region at which a cold start should begin."""
+        return None
+
+    def chooses_units(self) -> bool:
+        """Whether the model has put a nonlinear problem in the units in which it is to be solved."""
+        return False
+
+    def linear_solver(self, asked: LinearOptions | Backend) -> LinearOptions | Backend:
+        """What to use where the user `asked` for this, such as a new backend that knows the Jacobian's blocks."""
+        return asked
+
+    # The verdict
+
+    def constant_terms(self) -> Vector | None:
+        """For each entry of q, the size of what was summed to give it, where that is more than the entry."""
+        return None
+
+    def objection(self, x: Vector, y: Vector, tol: float) -> Objection | None:
+        """The model's own test of an x that has passed the general one, given y = f(x)."""
+        return None
+
+    def cautions(self, x: Vector, y: Vector) -> list[str]:
+        """What the user must be warned of, though x is a solution."""
+        return []
+
+    # The words of a failure
+
+    def name(self, row: int) -> str:
+        """What a row stands for."""
+        return f"row {row}"
+
+    def constraint_rows(self) -> Vector | None:
+        """A mask of the rows that are constraints. A contradiction among them alone is told before others."""
+        return None
+
+    def contradiction(self, certificate: Vector, constraints_hold: bool) -> str:
+        """What a Farkas vector says. `constraints_hold` if those alone are known to have no contradiction."""
+        return (
+            "No x within the bounds gives Mx + q the required signs: "
+            f"{listed(self.name, marked(certificate))} cannot be met."
+        )
+
+    # The answer
+
+    def figures(self, x: Vector) -> dict[str, float]:
+        """Numbers for the summary of a solve, beside the objective."""
+        return {}
+
+    def arrays(self, x: Vector) -> dict[str, Vector]:
+        """The answer in the model's own terms, to be stored beside x and y."""
+        return {}
+
+    # Changes
+
+    def updated(self, changes: Changes) -> P:
+        """A copy of the problem with these changes to its internal form."""
+        problem = copy.copy(self.problem)
+        if changes.q is not None or changes.M is not None:
+            if not isinstance(problem, LCP):
+                raise TypeError("only a linear problem has M and q; change what f and jac read instead")
+            problem._change(changes.M, changes.q)
+        if changes.lower is not None or changes.upper is not None:
+            problem.lower, problem.upper = as_bounds(
+                problem.lower if changes.lower is None else changes.lower,
+                problem.upper if changes.upper is None else changes.upper,
+                problem.lower.size,
+            )
+        return problem
+
+    def carried(self, x: Vector, previous: Problem) -> Vector | None:
+        """A guess for this problem, given the solution x of the `previous` one."""
+        return None if self.ranks.any(x.size != self.problem.lower.size) else x
+
+    def shares_structure(self, previous: Problem) -> bool:
+        """Whether the scaling and the linear solver of the `previous` problem are worth keeping for this one."""
+        problem, modes = self.problem, (self.problem.near_null_space, previous.near_null_space)
+        same_modes = modes[0] is modes[1] or np.array_equal(*modes)
+        alike = type(problem) is type(previous) and problem.lower.size == previous.lower.size and same_modes
+        return self.ranks is model_of(previous).ranks and not self.ranks.any(not alike)
+
+
+@singledispatch
+def model_of(problem: Problem) -> Model[Any]:
+    return Model(problem)
+
+
+def marked(vector: Vector) -> list[int]:
+    """The indices of the nonzero entries."""
+    return vector.nonzero()[0].tolist()
+
+
+def listed(name: Callable[[int], str], indices: Iterable[int]) -> str:
+    """Such as "row 1, row 4 and row 7", or with "and 30 more" after the first few."""
+    indices = list(indices)
+    names = [name(index) for index in indices[:MOST_NAMES]]
+    if len(indices) > MOST_NAMES:
+        names.append(f"{len(indices) - MOST_NAMES:,} more")
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))

@@ -1,0 +1,1 @@
+"""The only source of `solved` and of `infeasible`, and the advice of a failure."""

@@ -1,0 +1,69 @@
+"""What f is made of at a point: f ≈ Jx + q, and which of its rows hold data."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from linsolve.iterative.krylov import Map
+from sparsecp.preparation.equilibration import Equilibration
+from sparsecp.preparation.linear import LinearScaling
+from sparsecp.preparation.nonlinear import NonlinearScaling, Tangent
+from sparsecp.problems.arrays import Vector
+
+# A nonlinear f may be homogeneous, and then has no q. So this share of its terms counts as data.
+SHARE_OF_TERMS = 1e-4
+
+
+@dataclass(frozen=True, eq=False)
+class Terms:
+    """`data` and `start` are equilibrated, and the others in the user's units."""
+
+    magnitudes: Map  # the product with |J|
+    products: Vector  # |J||x|
+    constants: Vector  # q
+    loads: Vector  # |q|
+    equilibration: Equilibration
+    counted: Vector  # the rows that are not fixed or `deciding`
+    deciding: Vector  # the rows that decide their own variable, which says nothing of the size of the others
+    data: Vector  # what sets the ceiling, in the rows that bind
+    always: Vector  # the rows whose data count even if they do not bind
+    uncapped: Vector | float  # the share of a row's terms that counts whatever the ceiling
+    start: Vector | None = None  # the data of a nonlinear f where the solve began, before x could run away
+    tangent: Tangent | None = None
+
+
+def linear_terms(scaling: LinearScaling, x: Vector) -> Terms:
+    problem, prepared, origin = scaling.problem, scaling.prepared, scaling.origin
+    products, loads = prepared.magnitudes(np.abs(x)), np.abs(problem.q)
+    deciding = np.asarray(False) if prepared.deciding is None else prepared.deciding
+    return Terms(
+        magnitudes=prepared.magnitudes,
+        products=products,
+        constants=problem.q,
+        loads=loads,
+        equilibration=prepared.equilibration,
+        counted=(problem.lower < problem.upper) & ~deciding,
+        deciding=deciding,
+        data=origin.data,
+        always=origin.violation > 0,
+        uncapped=1.0 * deciding,
+    )
+
+
+def nonlinear_terms(scaling: NonlinearScaling, x: Vector, y: Vector) -> Terms:
+    problem, start, tangent = scaling.problem, scaling.start, Tangent(scaling.problem, x, y)
+    rows, counted = tangent.equilibration.rows, problem.lower < problem.upper
+    return Terms(
+        magnitudes=tangent.magnitudes,
+        products=tangent.products,
+        constants=tangent.constants,
+        loads=np.abs(tangent.constants),
+        equilibration=tangent.equilibration,
+        counted=counted,
+        deciding=np.asarray(False),
+        data=rows * np.abs(tangent.constants) * counted,
+        always=np.asarray(False),
+        uncapped=SHARE_OF_TERMS,
+        start=rows * np.maximum(np.abs(start.constants), SHARE_OF_TERMS * start.products),
+        tangent=tangent,
+    )
