@@ -19,6 +19,8 @@ from sparsecp.verification.verdict import Check, Verdict
 
 # The finish is first tried at this relative residual, and again after each fall by the second factor.
 FIRST_FINISH, NEXT_FINISH = 1e-3, 1e-3
+# It is also tried once the merit has fallen by this factor.
+DEEP = 1e-14
 # The finish has this many steps, and each must gain. Once the path has stalled, this many need not.
 FINISH_STEPS, LAST_FINISH_SETBACKS = 8, 5
 # A path that passes without the finish goes on until its merit has fallen by this factor more.
@@ -56,6 +58,10 @@ class Course:
     finish_below: float = FIRST_FINISH
     doubted_below: float = np.inf  # the error from which to ask again whether the units suit
     polished: float | None = None  # the merit at which to stop, once a point has passed
+
+    def near(self) -> bool:
+        """In large units, the error of a nonlinear problem stays large to the end."""
+        return self.error <= FIRST_FINISH or self.merits[-1] <= DEEP * self.merits[0]
 
     def halved_within(self, steps: int) -> bool:
         return len(self.merits) <= steps or self.merits[-1] <= self.merits[-1 - steps] / 2
@@ -121,7 +127,7 @@ class Loop:
             return self._accepts(scaled.clip(np.zeros(scaled.lower.size)))
         return False
 
-    def follow(self, method: Method[Any], x0: Vector | None) -> None:
+    def follow(self, method: Method[Any], x0: Vector | None, finishing: bool = False) -> None:
         """Run `method` until a point passes the final check, or raise what stopped it."""
         if method.finished_by_active_set:
             self.scaled.strategy.resigned_to = 0.0
@@ -131,7 +137,14 @@ class Loop:
             try:
                 point = self._step(method, point, course)
             except Stalled:
-                if self.verdict is None and course.error <= FIRST_FINISH and method.may_stop(point):
+                if (
+                    self.verdict is None
+                    and (
+                        course.near()
+                        or (finishing and not course.halved_within(1) and point.merit < course.merits[0])
+                    )
+                    and method.may_stop(point)
+                ):
                     if method.finished_by_active_set:
                         self._finish(point, LAST_FINISH_SETBACKS)
                     else:
@@ -171,7 +184,11 @@ class Loop:
             course.extra_steps -= 1
             return self.verdict.excess <= EXACT or course.extra_steps < 0 or not method.may_sharpen(point)
         newly_passed = passed and course.polished is None
-        if newly_passed or course.error <= course.finish_below:
+        if (
+            newly_passed
+            or course.error <= course.finish_below
+            or (course.near() and course.finish_below == FIRST_FINISH)
+        ):
             course.finish_below = NEXT_FINISH * course.error
             if self._finish(point):
                 return True
@@ -184,7 +201,9 @@ class Loop:
     def _finish(self, point: Point, setbacks: int = 0) -> bool:
         """Try to end with active-set steps, which put the variables exactly on their bounds."""
         try:
-            self.follow(ActiveSet(self.scaled, setbacks, FINISH_STEPS + 2 * setbacks), point.x)
+            self.follow(
+                ActiveSet(self.scaled, setbacks, FINISH_STEPS + 2 * setbacks), point.x, finishing=True
+            )
         except (Stalled, LinearSolverError, EvaluationError):
             return False
         return True
@@ -200,13 +219,13 @@ class Loop:
 
     def _near_rounding(self, point: Point, error: float) -> bool:
         scaled = self.scaled
-        if not error <= FIRST_FINISH:
-            return False
         try:
             terms = scaled.ranks.magnitudes(scaled.jacobian(point.x))(np.abs(point.x))
         except EvaluationError:
             return False
-        return error <= NEAR_ROUNDING * scaled.ranks.max(terms * self._y_to_gauge * self._to_relative, 0.0)
+        return np.isfinite(error) and error <= NEAR_ROUNDING * scaled.ranks.max(
+            terms * self._y_to_gauge * self._to_relative, 0.0
+        )
 
     def _passes(self, point: Point, thorough: bool = False) -> bool:
         """Whether the point passes with its variables on the bounds that they seem to rest on, or as it is."""

@@ -82,12 +82,18 @@ class NonlinearScaling:
         given = self._as_given(scale_f=True)
         if self._model.chooses_units():
             return [given]
-        scaled = self._linearized(self.start, trusts_x=self._centre is not None)
-        wrong = scaled.apart_from(given) > PLAINLY_WRONG
-        if self._centre is None and (wrong or not self._tame()) and (nearer := self._first_response()):
+        ranks, guessed = self._model.ranks, self._centre is not None
+        scaled = self._linearized(self.start, trusts_x=guessed)
+        # A soft body moves much farther than its load over its diagonal, so small units alone prove nothing.
+        too_far = guessed and ranks.any(self.start.x != 0) and ranks.max(scaled.columns) < 1 / PLAINLY_WRONG
+        too_near = ranks.max(scaled.columns) > PLAINLY_WRONG
+        if not guessed and (too_near or not self._tame()) and (nearer := self._first_response()):
             self.start, scaled = nearer, self._linearized(nearer, trusts_x=False)
-            wrong = scaled.apart_from(given) > PLAINLY_WRONG
-        return [scaled, given] if wrong else [given]
+            too_far = ranks.max(scaled.columns) < NEARER
+        mixed = any(
+            ranks.max(part) > PLAINLY_WRONG * ranks.min(part) for part in (scaled.rows, scaled.columns)
+        )
+        return [scaled, given] if too_far or too_near or mixed else [given]
 
     def _tame(self) -> bool:
         """Whether f much nearer to the bounds is about as large as the start's tangent says, or larger."""
@@ -96,7 +102,9 @@ class NonlinearScaling:
         if not ranks.any(x != start.x):
             return True
         expected = start.y + start.jacobian @ (x - start.x)
-        return not ranks.any(np.abs(expected) > PLAINLY_WRONG * np.abs(self._f(x)))
+        return not ranks.any(
+            np.abs(expected) > PLAINLY_WRONG * (np.abs(self._f(x)) + ROUNDING * start.products)
+        )
 
     def _first_response(self) -> Tangent | None:
         """The tangent where f first responds to x, if that is nearer to the bounds than the start.

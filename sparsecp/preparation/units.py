@@ -7,6 +7,9 @@ from sparsecp.preparation.partition import Groups
 from sparsecp.problems.arrays import Vector
 from sparsecp.problems.box import Box
 
+# A datum this far from the mean of its kind is a limit that stands for none, or a 0 that rounding has spoilt.
+OUTLYING = 1e3
+
 
 def of_data(equilibration: Equilibration, data: Vector, violation: Vector, region: Box) -> Vector:
     """For each row, the size of its kind's `data`, or 0 where there are none. Both are equilibrated.
@@ -20,9 +23,9 @@ def of_data(equilibration: Equilibration, data: Vector, violation: Vector, regio
         return largest
     values = np.vstack([data, _finite_bounds(equilibration, region)])
     typical = _geometric_mean(groups, values, values > 0)
-    # That of the larger half leaves out the zeros that rounding has spoilt.
-    least = np.vstack(np.broadcast_arrays(typical, *[groups.across(typical)] * 2))
-    typical = _geometric_mean(groups, values, (values > 0) & (2 * values >= least))
+    centre = np.vstack(np.broadcast_arrays(typical, *[groups.across(typical)] * 2, data)[:3])
+    usual = _geometric_mean(groups, values, (values * OUTLYING > centre) & (values < OUTLYING * centre))
+    typical = np.where(usual > 0, usual, typical)
     return np.where(groups.paired, np.maximum(typical, groups.kinds.largest(violation)), largest)
 
 

@@ -1,0 +1,36 @@
+"""The scaled matrix, and the kinds of rows, do not depend on the units of the given one."""
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from planted import laplacian, linear_program
+
+from linsolve.sparse.ranks import ONE_PROCESS
+from sparsecp.preparation.equilibration import equilibrate
+from sparsecp.preparation.partition import potentials
+
+
+def saddle(sign):
+    A = sp.csr_array(np.eye(6, 25, 3) - 0.5 * np.eye(6, 25, 10))
+    return sp.block_array([[laplacian(5), sign * A.T], [A, None]], format="csr")
+
+
+@pytest.mark.parametrize(
+    ("matrix", "first"), [(saddle(-1), 25), (saddle(1), 25), (linear_program(8, 14), 14)]
+)
+@pytest.mark.parametrize("scattered", [True, False])
+def test_a_saddle_point_matrix_is_scaled_alike_from_any_units(matrix, first, scattered):
+    rng, constraints = np.random.default_rng(0), np.arange(matrix.shape[0]) >= first
+    units = 10 ** rng.uniform(-5, 5, constraints.size) if scattered else np.where(constraints, 1e-9, 1e7)
+    tidy, other = (equilibrate(sp.csr_array(m), None) for m in (matrix, matrix * units * units[:, None]))
+    # Each scale is rounded to a power of two.
+    assert np.abs(np.log2(other.structure.matrix.data / tidy.structure.matrix.data)).max() <= 2.5
+    assert not (other.groups.kinds.largest(constraints) * other.groups.kinds.largest(~constraints)).any()
+
+
+def test_potentials_follow_entries_in_either_direction():
+    rng = np.random.default_rng(1)
+    heights, (rows, columns) = rng.normal(size=80), np.nonzero(rng.random((80, 80)) < 0.02)
+    steps = sp.csr_array((heights[rows] - heights[columns], (rows, columns)), shape=(80, 80))
+    found = potentials(ONE_PROCESS, steps)[1]
+    np.testing.assert_allclose(found[rows] - found[columns], heights[rows] - heights[columns], atol=1e-12)
