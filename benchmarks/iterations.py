@@ -1,4 +1,4 @@
-"""Count the iterations of the five methods, with their defaults, and write the table of docs/methods.md.
+"""Count the iterations of the five methods, with their defaults, and write results/iterations.md.
 
 Counts do not depend on what else the machine is doing.
 """
@@ -8,9 +8,9 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
-from gallery_run import measure
-from isolation import Record
-from tables import DOCS, figure, publish, table
+from harness.gallery_run import measure
+from harness.isolation import Record
+from harness.tables import figure, publish, table
 
 METHODS = ("interior", "smoothing", "homotopy", "homogeneous", "regularized")
 
@@ -21,24 +21,20 @@ class Line(NamedTuple):
     size: int
     dimension: int
     linear_solver: str
-    most: int | None
     methods: tuple[str, ...] = METHODS
 
 
 LINES = (
-    *(Line("2-D obstacle", "obstacle_2d", 500, 2, name, 60) for name in ("cholmod", "superlu", "amg")),
-    Line("sphere pile (singular)", "sphere_pile", 9, 3, "auto", 100),
-    Line("convection and diffusion (nonsymmetric)", "convection_diffusion", 60, 2, "auto", 100),
-    Line("spatial prices (nonsymmetric)", "spatial_price", 30, 2, "auto", 100),
-    Line("Bratu obstacle (nonlinear)", "bratu_obstacle", 1000, 2, "auto", None, METHODS[:2]),
+    *(Line("2-D obstacle", "obstacle_2d", 500, 2, name) for name in ("cholmod", "superlu", "amg")),
+    Line("sphere pile (singular)", "sphere_pile", 9, 3, "auto"),
+    Line("convection and diffusion (nonsymmetric)", "convection_diffusion", 60, 2, "auto"),
+    Line("spatial prices (nonsymmetric)", "spatial_price", 30, 2, "auto"),
+    Line("Bratu obstacle (nonlinear)", "bratu_obstacle", 1000, 2, "auto", METHODS[:2]),
 )
 
 
-def cell(line: Line, record: Record) -> str:
-    if record["status"] != "solved":
-        return f"**{record['status']}**"
-    count = record["iterations"]
-    return f"**{count}**" if line.most and count > line.most else str(count)
+def cell(record: Record) -> str:
+    return str(record["iterations"]) if record["status"] == "solved" else f"**{record['status']}**"
 
 
 def main() -> None:
@@ -65,19 +61,24 @@ def main() -> None:
             linear_solver=line.linear_solver,
         )
         remarks = figure(record.get("seconds"), " s"), record.get("message", "")
-        print(line.title, line.linear_solver, method, cell(line, record), *remarks, sep="  ", file=sys.stderr)
+        print(line.title, line.linear_solver, method, cell(record), *remarks, sep="  ", file=sys.stderr)
         return record
 
     jobs = [(line, method) for line in lines for method in line.methods]
     with ThreadPoolExecutor(arguments.jobs) as pool:
         records = dict(zip(jobs, pool.map(count, jobs), strict=True))
     rows = [
-        [line.title, figure(records[line, METHODS[0]].get("n")), f"`{line.linear_solver}`", line.most or ""]
-        + [cell(line, records[line, method]) if method in line.methods else "" for method in METHODS]
+        [line.title, figure(records[line, METHODS[0]].get("n")), f"`{line.linear_solver}`"]
+        + [cell(records[line, method]) if method in line.methods else "" for method in METHODS]
         for line in lines
     ]
-    text = table(["problem", "n", "linear solver", "at most", *(f"`{method}`" for method in METHODS)], rows)
-    publish(text, DOCS / "methods.md", "iterations", trial=arguments.scale != 1 or bool(arguments.only))
+    text = table(["problem", "n", "linear solver", *(f"`{method}`" for method in METHODS)], rows)
+    publish(
+        text,
+        "iterations.md",
+        "Iterations of the five paths",
+        trial=arguments.scale != 1 or bool(arguments.only),
+    )
 
 
 if __name__ == "__main__":

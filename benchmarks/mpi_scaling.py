@@ -4,6 +4,7 @@
 
 Size 126 has 2·10⁶ unknowns. Time is that of the solve. Memory is a process's peak resident size, with the
 interpreter and the building of the problem. Reductions are sparsecp's and PETSc's; hypre's are not counted.
+With the default size and PETSc options, the table is kept in results/mpi.md.
 """
 
 import argparse
@@ -12,6 +13,10 @@ import os
 import subprocess
 import sys
 from time import perf_counter
+
+from harness.tables import machine, publish, table
+
+SIZE = 126
 
 
 def counted(function, calls):
@@ -59,7 +64,8 @@ def measure(size, petsc_options):
             "bytes per unknown": (sum(peaks) - comm.size * idle) / problem.n,
             "reductions per iteration": reductions / result.iterations,
         }
-        print(json.dumps(figures))
+        version = ".".join(map(str, PETSc.Sys.getVersion()))
+        print(json.dumps({"figures": figures, "idle_bytes": idle, "petsc": version}))
 
 
 def launched(ranks, arguments):
@@ -75,9 +81,22 @@ def launched(ranks, arguments):
     return json.loads(done.stdout.splitlines()[-1])
 
 
+def comparison(size, ranks, serial, parallel):
+    one, many = serial["figures"], parallel["figures"]
+    rows = [[name, *(f"{run[name]:,.{int(name == 'seconds')}f}" for run in (one, many))] for name in one]
+    rows.append(["time ratio", "", f"{one['seconds'] / many['seconds']:.2f}"])
+    rows.append(["memory share", "", f"{many['peak MB of a rank'] / one['peak MB of a rank']:.0%}"])
+    return (
+        f"{table([f'{size**3:,} unknowns', '1 rank', f'{ranks} ranks'], rows)}\n\n"
+        f"Bytes per unknown leave out the interpreter's {parallel['idle_bytes'] / 1e6:.0f} MB a rank. "
+        "Reductions leave out hypre's own, and on one rank PETSc's.\n\n"
+        f"{machine()} PETSc {parallel['petsc']}."
+    )
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--size", type=int, default=126, help="points along an edge of the cube")
+    parser.add_argument("--size", type=int, default=SIZE, help="points along an edge of the cube")
     parser.add_argument("--ranks", type=int, default=2, help="the ranks to compare with one")
     parser.add_argument("--petsc-options", default="", metavar="TEXT")
     parser.add_argument("--timeout", type=int, default=1800, help="seconds for each run")
@@ -86,12 +105,9 @@ def main():
     if arguments.measure:
         return measure(arguments.size, arguments.petsc_options)
     one, many = launched(1, arguments), launched(arguments.ranks, arguments)
-    print(f"| {arguments.size**3:,} unknowns | 1 rank | {arguments.ranks} ranks |\n|---|---|---|")
-    for name in one:
-        digits = 1 if name == "seconds" else 0
-        print(f"| {name} | {one[name]:,.{digits}f} | {many[name]:,.{digits}f} |")
-    print(f"| time ratio | | {one['seconds'] / many['seconds']:.2f} |")
-    print(f"| memory share | | {many['peak MB of a rank'] / one['peak MB of a rank']:.0%} |")
+    text = comparison(arguments.size, arguments.ranks, one, many)
+    trial = arguments.size != SIZE or bool(arguments.petsc_options)
+    publish(text, "mpi.md", "The 3-D obstacle problem on MPI ranks", trial=trial)
 
 
 if __name__ == "__main__":

@@ -10,20 +10,20 @@ from pathlib import Path
 from time import perf_counter
 from typing import Any
 
-import wardrop
-from isolation import Record, countdown, isolated, report
-from public_problems import DATA, SETS, Case, cases, load
-from residual import TOLERANCE, checked_status
-from tables import figure, machine, small, table
+from harness import wardrop
+from harness.isolation import GRACE, Record, countdown, isolated, report
+from harness.public_problems import DATA, SETS, Case, cases, load
+from harness.residual import TOLERANCE, checked_status
+from harness.tables import figure, machine, small, table
 
 import sparsecp
 
 # The relative error allowed in the objective. Most references have eight digits; the networks' have more.
 OBJECTIVE_TOLERANCE = dict.fromkeys(SETS, 1e-6) | {"tntp": 1e-8}
-# The solver looks at the clock between iterations. It is stopped from outside this much later.
-GRACE = 5.0
-# The network on which the default is compared with general factorizations, and the lead that it should have.
-COMPARED_NETWORK, FACTORIZATIONS, LEAD = "Anaheim", ("cholmod", "superlu"), 10
+# The network on which the default is compared with general factorizations.
+COMPARED_NETWORK, FACTORIZATIONS = "Anaheim", ("cholmod", "superlu")
+# Each of them gets this many times the default's time: enough to show an order of magnitude.
+PATIENCE = 12
 
 
 def solve_each(batch: list[Case], limit: float, options: dict[str, str]) -> None:
@@ -109,7 +109,7 @@ def section(family: str, results: list[tuple[Case, Record]]) -> str:
 
 
 def against_factorizations(case: Case, default: Record, limit: float | None) -> str:
-    limit = limit or 1.2 * LEAD * default["seconds"]
+    limit = limit or PATIENCE * default["seconds"]
     rows = [["auto", default["status"], figure(default["seconds"]), ""]]
     for name in FACTORIZATIONS:
         [(_, record)] = measure([case], limit, {"linear_solver": name})
@@ -129,7 +129,7 @@ def main() -> int:
     parser.add_argument(
         "--factorization-limit",
         type=float,
-        help=f"seconds for each factorization of {COMPARED_NETWORK}; 0 skips them (12 times the default's)",
+        help=f"seconds for each factorization of {COMPARED_NETWORK}; 0 skips them ({PATIENCE} times the default's)",
     )
     parser.add_argument("--method", default="auto")
     parser.add_argument("--linear-solver", default="auto")

@@ -1,7 +1,7 @@
-"""Measure each reader at one size and at ten times it: python benchmarks/reading.py. Needs Linux and h5py."""
+"""Measure each reader at one size and at ten times it. Needs Linux and h5py."""
 
+import argparse
 import multiprocessing
-import re
 import tempfile
 import time
 from collections.abc import Callable
@@ -13,6 +13,7 @@ import h5py
 import numpy as np
 import scipy.io
 import scipy.sparse as sp
+from harness.memory import peak_bytes
 
 import sparsecp
 from sparsecp.formats import read_vector, tntp, write_problem, write_solution
@@ -66,7 +67,7 @@ def read_trips(path: Path, zones: int) -> None:
 
 
 def peak_mebibytes() -> float:
-    return int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]) / 1024
+    return (peak_bytes() or 0) / 2**20
 
 
 def cost(read: Callable[[], Any]) -> str:
@@ -76,14 +77,18 @@ def cost(read: Callable[[], Any]) -> str:
 
 
 def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--scale", type=float, default=1.0, help="the share of the unknowns, for a trial")
+    scale = parser.parse_args().scale
+    sizes = [2 * max(max(DIAGONALS), round(n * scale / 2)) for n in SIZES]  # even: a contact has two rows
     rows: dict[str, list[str]] = {}
     # A new process for every reading, so that each has a peak of its own.
     with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
-        for n in SIZES:
+        for n in sizes:
             with tempfile.TemporaryDirectory() as folder:
                 for name, read in write_files(Path(folder), n).items():
                     rows.setdefault(name, []).append(pool.apply(cost, [read]))
-    print(f"| File | n = {SIZES[0]:,} | n = {SIZES[1]:,} |\n|---|---|---|")
+    print(f"| File | n = {sizes[0]:,} | n = {sizes[1]:,} |\n|---|---|---|")
     for name, costs in rows.items():
         print(f"| {name} | {' | '.join(costs)} |")
 

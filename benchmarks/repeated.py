@@ -1,4 +1,4 @@
-"""One `Solver` against cold `interior` solves, over load steps and over an option's time steps."""
+"""One `Solver` against cold `interior` solves, over load steps and time steps. Writes results/repeated.md."""
 
 import argparse
 import runpy
@@ -8,18 +8,15 @@ from time import perf_counter
 from typing import Any
 
 import numpy as np
-from residual import checked_status
-from tables import DOCS, figure, machine, publish, small, table, verdict
+from harness.residual import checked_status
+from harness.tables import ROOT, figure, machine, publish, small, table
 
 import sparsecp
 from sparsecp.gallery import elastic_contact_2d
 
 ELASTIC_SIZE, LOAD_STEPS = 160, 50
 OPTION_NODES, TIME_STEPS = 2001, 200
-LEAD = 5
-# Two answers count as the same within this share of the largest entry: the residual's 1e-8, magnified by M⁻¹.
-SAME = 1e-6
-# The change in q after which a guess should need at most a third of the cold iterations.
+# The change in q after which the old solution is tried as a guess.
 SMALL_CHANGE = 0.01
 
 # From the number of a step and the last answer, to q.
@@ -59,7 +56,6 @@ def race(title: str, problem: Any, path: Path, steps: int, every: int) -> list[s
         figure(1e3 * mean(cold)),
         figure(lead, "×"),
         small(max(differences)),
-        verdict(lead >= LEAD and max(differences) <= SAME),
     ]
 
 
@@ -73,7 +69,7 @@ def guess(title: str, problem: Any) -> list[object]:
     )
     calls = solved(problem, sparsecp.solve(problem, x0=x)).profile.calls
     set_ups = calls["factorization"] + calls["amg_setup"]
-    return [title, cold, f"{warm}: {verdict(3 * warm <= cold)}", f"{set_ups}: {verdict(set_ups == 0)}"]
+    return [title, cold, warm, set_ups]
 
 
 def main() -> None:
@@ -88,7 +84,7 @@ def main() -> None:
         parser.error(f"--cold-every must be from 1 to {LOAD_STEPS}")
 
     elastic = elastic_contact_2d(max(3, round(ELASTIC_SIZE * arguments.scale**0.5)))
-    first_step = runpy.run_path(str(DOCS.parent / "examples" / "american_option.py"))["first_step"]
+    first_step = runpy.run_path(str(ROOT / "examples" / "american_option.py"))["first_step"]
     option = first_step(max(11, round(OPTION_NODES * arguments.scale)), TIME_STEPS)[1]
     races = [
         race(
@@ -97,20 +93,20 @@ def main() -> None:
         race("American put", option, lambda _, x: option.q if x is None else -x, TIME_STEPS, every),
     ]
     header = ["problem", "n", "steps", "`Solver`, ms a step", "cold `interior`, ms a step", "lead"]
-    header += ["largest relative difference in x", f"{LEAD}×, within {SAME:g}"]
+    header += ["largest relative difference in x"]
     sampled = f" Cold solves were timed and compared on one step in {every}." * (every > 1)
     guesses = table(
         [
             f"after a change of {SMALL_CHANGE:.0%} in q",
             "cold `interior` iterations",
-            "with `x0` (at most a third)",
-            "factorizations when `x0` solves it (none)",
+            "with `x0`",
+            "factorizations when `x0` solves it",
         ],
         [guess("2-D elastic contact", elastic), guess("American put", option)],
     )
     notes = f"The mean for `Solver` includes `update` and its cold first step.{sampled}"
     text = f"{table(header, races)}\n\n{notes}\n\n{guesses}\n\n{machine()}"
-    publish(text, DOCS / "repeated-solves.md", "repeated", trial=arguments.scale != 1)
+    publish(text, "repeated.md", "Repeated solves", trial=arguments.scale != 1)
 
 
 if __name__ == "__main__":

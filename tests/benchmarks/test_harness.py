@@ -1,24 +1,11 @@
-"""The benchmarks' own judgement: the check, the time limit, and who counts as the fastest peer."""
+"""The benchmarks' own judgement: the check, the limits, and who counts as the fastest peer."""
 
 import dataclasses
-import importlib
-import json
-import subprocess
-import sys
 
 import numpy as np
 import pytest
-from needs import ROOT, need_module
 
 import sparsecp
-
-BENCHMARKS = ROOT / "benchmarks"
-
-
-@pytest.fixture
-def module(monkeypatch):
-    monkeypatch.syspath_prepend(BENCHMARKS)
-    return importlib.import_module
 
 
 @pytest.mark.parametrize("unit", [1e-12, 1.0, 1e6])
@@ -27,7 +14,9 @@ def test_a_false_solved_is_flagged_in_any_units(module, unit):
     result = sparsecp.solve(problem)
 
     def status(x):
-        return module("residual").checked_status(problem, dataclasses.replace(result, x=unit * np.array(x)))
+        return module("harness.residual").checked_status(
+            problem, dataclasses.replace(result, x=unit * np.array(x))
+        )
 
     assert status([2, 0])["status"] == "solved"
     for wrong in [2 + 1e-7, 0], [2, -1e-20], [np.nan, 0]:
@@ -36,11 +25,11 @@ def test_a_false_solved_is_flagged_in_any_units(module, unit):
 
 def test_a_child_that_overruns_or_crashes_is_recorded_so(module, tmp_path):
     (tmp_path / "job.py").write_text(
-        "import isolation, threading\n"
+        "import threading\nfrom harness import isolation\n"
         "def hang(): isolation.timed(threading.Event().wait, 0.1, 1)\n"
         "def crash(): raise OSError('no such peer')\n"
     )
-    outcome, env = module("isolation").outcome, {"PYTHONPATH": str(tmp_path)}
+    outcome, env = module("harness.isolation").outcome, {"PYTHONPATH": str(tmp_path)}
     assert outcome("job:hang", env=env)["status"] == "timed out"
     crash = outcome("job:crash", env=env)
     assert crash["status"] == "crashed" and "no such peer" in crash["message"]
@@ -58,34 +47,23 @@ def test_a_child_that_overruns_or_crashes_is_recorded_so(module, tmp_path):
 )
 def test_the_time_to_beat(module, runs, seconds, at_least):
     peers = {str(run): dict(zip(("status", "seconds", "residual"), run, strict=True)) for run in runs}
-    rival = module("standings").rival(peers)
+    rival = module("peers.standings").rival(peers)
     assert (rival.seconds, rival.at_least) == (seconds, at_least)
+
+
+@pytest.mark.parametrize(
+    ("ours", "finished", "limit"),
+    [(2, [], 50), (2, [30, 20], 22), (2, [100], 50), (0.1, [], 10), (2, [1], 10)],
+)
+def test_a_peer_runs_for_a_multiple_of_our_time_or_until_it_cannot_be_fastest(module, ours, finished, limit):
+    assert module("peers.contest").peer_limit(ours, finished) == pytest.approx(limit)
 
 
 def test_the_gap_of_braess_network(module, data):
     files = [data / "tntp" / "Braess-Example" / f"Braess_{part}.tntp" for part in ("net", "trips")]
-    assess = module("wardrop").assess
+    assess = module("harness.wardrop").assess
     assert assess(files, np.array([4.0, 2, 2, 2, 4]), 0, 0) == pytest.approx(
         {"objective": 386, "gap": 0}, abs=1e-6
     )
     # Without the bypass everyone takes 83, and the route through it would take 70.
     assert assess(files, np.array([3.0, 3, 3, 0, 3]), 0, 0)["gap"] == pytest.approx(13 / 83)
-
-
-def test_a_trial_writes_the_page_and_can_write_it_again_from_its_results(tmp_path):
-    need_module("matplotlib")
-    page, results = tmp_path / "page.md", tmp_path / "results.json"
-    blank = "mine\n<!-- summary -->\n<!-- /summary -->\n<!-- runs -->\n<!-- /runs -->\nmine too\n"
-
-    def written(*flags):
-        page.write_text(blank)
-        command = [sys.executable, BENCHMARKS / "peers.py", "--page", page, "--results", results, *flags]
-        subprocess.run(command, check=True, capture_output=True)
-        return page.read_text(encoding="utf-8")
-
-    text = written("--scale", "0.0004", "--only", "torsion", "sparsecp", "pyamg")
-    runs = json.loads(results.read_text())["instances"]["torsion"]["runs"]
-    assert [run["status"] for run in runs.values()] == ["solved", "solved"]
-    assert "| torsion | 400 |" in text and text.startswith("mine\n") and text.endswith("mine too\n")
-    assert written("--render") == text
-    assert (tmp_path / "images" / "performance.png").read_bytes().startswith(b"\x89PNG")

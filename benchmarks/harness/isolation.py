@@ -1,9 +1,8 @@
-"""Run a measurement in a process of its own, under a time limit.
+"""Run a measurement in a process of its own, under limits of time and memory.
 
 The child imports only what the measurement does, so it may be another Python, one without sparsecp.
 """
 
-import importlib
 import json
 import os
 import queue
@@ -12,20 +11,26 @@ import subprocess
 import sys
 import tempfile
 import threading
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Generator, Iterator, Sequence
 from pathlib import Path
 from time import perf_counter
 from typing import IO, Any
 
+from harness.memory import peak_bytes, resident_bytes
+
 Record = dict[str, Any]
 
+CHILD = Path(__file__).resolve().with_name("child.py")
 # Tells our lines from whatever a solver prints.
 PREFIX = "@record "
 # Seconds allowed outside the timed parts: imports, loading, compiling, checking.
 UNTIMED_LIMIT = 900.0
+# sparsecp looks at its own time limit between iterations. It is stopped from outside this much later.
+GRACE = 5.0
 # A run is repeated while all its repeats fit in this many seconds.
 REPEAT_BUDGET = 60.0
+# Seconds between looks at a child's clock and memory. It can fill only some 100 MB in that time.
+GLANCE = 0.05
 
 
 def isolated(
@@ -33,13 +38,15 @@ def isolated(
     *,
     python: Sequence[str] = (sys.executable,),
     env: dict[str, str] | None = None,
+    memory_limit: float | None = None,
     **arguments: Any,
 ) -> Iterator[Record]:
     """Call "module:function" with these arguments, and yield what it passes to `report`.
 
-    A child that crashes or overruns a limit ends with a record whose status is "crashed" or "timed out".
+    A child that crashes, overruns its countdown or holds more than `memory_limit` bytes ends with a record
+    whose status is "crashed", "timed out" or "out of memory".
     """
-    command = [*python, __file__, target, json.dumps(arguments)]
+    command = [*python, str(CHILD), target, json.dumps(arguments)]
     with tempfile.TemporaryFile("w+", errors="replace") as errors:
         try:
             child = subprocess.Popen(
@@ -55,29 +62,29 @@ def isolated(
             yield {"status": "crashed", "message": str(error)}
             return
         try:
-            timed_out = yield from _watch(child)
+            stopped = yield from _watch(child, memory_limit)
         finally:
             child.terminate()  # not kill: mpiexec must pass it on to its ranks
             child.wait()
-        if child.returncode and not timed_out:
+        if child.returncode and not stopped:
             errors.seek(0)
             message = errors.read()[-1500:].strip() or f"exit status {child.returncode}"
             yield {"status": "crashed", "message": message}
 
 
-def _watch(child: "subprocess.Popen[str]") -> Any:
+def _watch(child: "subprocess.Popen[str]", memory_limit: float | None) -> Generator[Record, None, bool]:
+    """Yield the child's records, and return whether it has to be stopped."""
     records: queue.Queue[Record | None] = queue.Queue()
     threading.Thread(target=_collect, args=(child.stdout, records), daemon=True).start()
-    limit, pids = None, [child.pid]
+    limit, pids, heard = None, [child.pid], perf_counter()
     while True:
         try:
-            record = records.get(timeout=limit or UNTIMED_LIMIT)
+            record = records.get(timeout=GLANCE)
         except queue.Empty:
-            if limit is None:
-                yield {"status": "crashed", "message": f"silent for {UNTIMED_LIMIT:.0f} s"}
-            else:
-                yield {"status": "timed out", "seconds": limit, "peak_bytes": peak_bytes(pids)}
-            return True
+            if ending := _overrun(pids, perf_counter() - heard, limit, memory_limit):
+                yield ending
+                return True
+            continue
         if record is None:
             child.wait()
             return False
@@ -85,6 +92,19 @@ def _watch(child: "subprocess.Popen[str]") -> Any:
             limit, pids = record["countdown"], record["pids"]
         else:
             yield record
+        heard = perf_counter()
+
+
+def _overrun(
+    pids: list[int], silence: float, limit: float | None, memory_limit: float | None
+) -> Record | None:
+    if memory_limit and (resident_bytes(pids) or 0) > memory_limit:
+        return {"status": "out of memory", "peak_bytes": peak_bytes(pids)}
+    if limit is not None and silence > limit:
+        return {"status": "timed out", "seconds": limit, "peak_bytes": peak_bytes(pids)}
+    if limit is None and silence > UNTIMED_LIMIT:
+        return {"status": "crashed", "message": f"silent for {UNTIMED_LIMIT:.0f} s"}
+    return None
 
 
 def _collect(lines: IO[str], records: "queue.Queue[Record | None]") -> None:
@@ -98,15 +118,6 @@ def _collect(lines: IO[str], records: "queue.Queue[Record | None]") -> None:
 def outcome(target: str, **arguments: Any) -> Record:
     """The records of `isolated`, merged into one."""
     return {key: value for record in isolated(target, **arguments) for key, value in record.items()}
-
-
-def peak_bytes(pids: Sequence[int] = ()) -> int | None:
-    """The peak resident memory of these processes together, by default of this one. Linux only."""
-    # getrusage would count the parent's peak too: it survives exec.
-    with suppress(OSError, IndexError):
-        pages = [Path(f"/proc/{pid}/status").read_text() for pid in pids or [os.getpid()]]
-        return sum(1024 * int(page.split("VmHWM:")[1].split()[0]) for page in pages)
-    return None
 
 
 def report(**record: Any) -> None:
@@ -128,7 +139,7 @@ def timed(
     pids: Sequence[int] = (),
     agreed: Callable[[float], float] = float,
 ) -> tuple[Any, Record]:
-    """In the child: the answer of `run`, with its median time and the peak memory of its first call.
+    """In the child: the answer of `run`, with its median and best times and the peak memory of its first call.
 
     MPI ranks pass `agreed`, which gives them all the same time, so that they repeat equally often.
     """
@@ -142,9 +153,5 @@ def timed(
         countdown(None, pids)
         if len(times) == 1:
             peak = peak_bytes(pids)
-    return answer, {"seconds": statistics.median(times), "repeats": len(times), "peak_bytes": peak}
-
-
-if __name__ == "__main__":
-    module, function = sys.argv[1].split(":")
-    getattr(importlib.import_module(module), function)(**json.loads(sys.argv[2]))
+    seconds = {"seconds": statistics.median(times), "best_seconds": min(times)}
+    return answer, seconds | {"repeats": len(times), "peak_bytes": peak}

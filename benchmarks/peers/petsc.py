@@ -7,10 +7,11 @@ import os
 from typing import Any
 
 import numpy as np
-from entrant import Run
+from harness.residual import TOLERANCE
 from petsc4py import PETSc
-from plain_problem import PlainProblem
-from residual import TOLERANCE
+
+from peers.entrant import Run
+from peers.plain_problem import PlainProblem
 
 WORLD = PETSc.COMM_WORLD.tompi4py()
 RANKS = {"pids": WORLD.allgather(os.getpid()), "agreed": lambda seconds: max(WORLD.allgather(seconds))}

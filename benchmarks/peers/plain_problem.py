@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from residual import data_size
+from harness.residual import data_size
 
 
 @dataclass(frozen=True)

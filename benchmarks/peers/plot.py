@@ -3,11 +3,12 @@
 from pathlib import Path
 from typing import Any
 
-from contest import INSTANCES, ROWS, YARDSTICK
-from isolation import Record
+from harness.isolation import Record
+from harness.tables import figure
 from matplotlib.figure import Figure
-from standings import solved
-from tables import figure
+
+from peers.contest import INSTANCES, ROWS, YARDSTICK
+from peers.standings import solved
 
 OURS, PEER, LIMIT = "#0b6fb8", "#8c8c8c", "#e69f00"
 

@@ -2,10 +2,9 @@
 
 from typing import Any
 
-from isolation import Record, outcome, report, timed
-from residual import checked_status
-
 import sparsecp
+from harness.isolation import Record, outcome, report, timed
+from harness.residual import checked_status
 from sparsecp import gallery
 
 
@@ -21,7 +20,7 @@ def measure(
 ) -> Record:
     """The checked status, time, iterations and peak memory. `warm_up` sizes an untimed first solve."""
     job = {"generator": generator, "size": size, "warm_up": warm_up, "options": options}
-    return outcome("gallery_run:solve", env=env, limit=limit, repeats=repeats, **job)
+    return outcome("harness.gallery_run:solve", env=env, limit=limit, repeats=repeats, **job)
 
 
 def solve(

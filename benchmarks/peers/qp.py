@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from entrant import Run
-from plain_problem import PlainProblem
-from residual import TOLERANCE, relative_residual
+from harness.residual import TOLERANCE, relative_residual
+
+from peers.entrant import Run
+from peers.plain_problem import PlainProblem
 
 # The check asks for min(slack, multiplier) ≤ 1e-8 in every row, and interior methods stop on the sum of their
 # products. With their default gaps of 1e-8 they miss it by orders of magnitude.

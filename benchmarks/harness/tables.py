@@ -1,12 +1,15 @@
-"""Tables, and the marked places of the manual that hold them."""
+"""Tables, and the files that hold them: `results/`, and marked places in the manual."""
 
 import os
 import platform
+import shlex
+import sys
 from collections.abc import Iterable, Sequence
 from importlib.metadata import version
 from pathlib import Path
 
-DOCS = Path(__file__).resolve().parent.parent / "docs"
+ROOT = Path(__file__).resolve().parents[2]
+RESULTS, PAGE = ROOT / "benchmarks" / "results", ROOT / "docs" / "performance.md"
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
@@ -14,6 +17,16 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     return "\n".join(
         "| " + " | ".join(str(cell).replace("|", "\\|") for cell in line) + " |" for line in lines
     )
+
+
+def aligned(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+    """A Markdown table whose columns also line up in a terminal."""
+    widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
+    lines = (
+        [cell.ljust(width) for cell, width in zip(line, widths, strict=True)]
+        for line in (header, ["-" * width for width in widths], *rows)
+    )
+    return "\n".join(f"| {' | '.join(line)} |" for line in lines)
 
 
 def figure(value: float | None, unit: str = "") -> str:
@@ -29,10 +42,6 @@ def small(value: float | None) -> str:
 
 def gigabytes(count: int | None) -> str:
     return "" if count is None else f"{count / 1e9:.2f}"
-
-
-def verdict(met: bool) -> str:
-    return "met" if met else "**missed**"
 
 
 def machine() -> str:
@@ -59,8 +68,9 @@ def rewrite(page: Path, marker: str, text: str) -> None:
     page.write_text(f"{before}{opening}\n{text}\n{closing}{after}", encoding="utf-8")
 
 
-def publish(text: str, page: Path, marker: str, *, trial: bool) -> None:
-    """Print the text, and unless it comes from a trial, put it in the manual."""
+def publish(text: str, name: str, title: str, *, trial: bool) -> None:
+    """Print the text, and unless it comes from a trial, keep it in `results/` with the command that made it."""
     print(text, flush=True)
     if not trial:
-        rewrite(page, marker, text)
+        command = shlex.join(["python", f"benchmarks/{Path(sys.argv[0]).name}", *sys.argv[1:]])
+        (RESULTS / name).write_text(f"# {title}\n\nWritten by `{command}`.\n\n{text}\n", encoding="utf-8")

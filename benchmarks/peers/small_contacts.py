@@ -6,13 +6,13 @@ from statistics import median
 from time import perf_counter
 from typing import Any
 
-import peer_qp
-from isolation import report
-from plain_problem import PlainProblem, plain
-from public_problems import cases, load
-from residual import TOLERANCE, relative_residual
+from harness.isolation import report
+from harness.public_problems import cases, load
+from harness.residual import TOLERANCE, relative_residual
 
 import sparsecp
+from peers import qp
+from peers.plain_problem import PlainProblem, plain
 
 # PIQP's default gap and tighter ones. It is timed with the loosest that passes the check.
 GAPS = (1e-8, 1e-10, 1e-12, 1e-14, 1e-16)
@@ -33,7 +33,7 @@ def _compare(problem: PlainProblem) -> dict[str, Any]:
         return sparsecp.solve(sparsecp.LCP(problem.M, problem.q, problem.lower, problem.upper)).x
 
     symmetric = replace(problem, M=0.5 * (problem.M + problem.M.T))
-    attempts = [peer_qp.piqp(symmetric, gap) for gap in GAPS]
+    attempts = [qp.piqp(symmetric, gap) for gap in GAPS]
     piqp = next((run for run in attempts if relative_residual(symmetric, run()) <= TOLERANCE), attempts[0])
     residuals = relative_residual(problem, ours()), relative_residual(symmetric, piqp())
 

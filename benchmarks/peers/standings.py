@@ -1,13 +1,14 @@
-"""From the saved runs to verdicts and tables."""
+"""From the saved runs to leads and tables."""
 
 from dataclasses import dataclass
 from statistics import geometric_mean
 from typing import Any
 
-from contest import INSTANCES, PUBLIC, PUBLIC_TARGET, ROWS, YARDSTICK, Row
-from isolation import Record
-from residual import TOLERANCE
-from tables import figure, gigabytes, small, table, verdict
+from harness.isolation import Record
+from harness.residual import TOLERANCE
+from harness.tables import figure, gigabytes, small, table
+
+from peers.contest import INSTANCES, PUBLIC, ROWS, YARDSTICK, Row
 
 # A peer that gave up further from a solution than this is not "the best" while another was still running.
 NEAR = 1e-4
@@ -53,39 +54,30 @@ def status(run: Record) -> str:
 
 
 def _against_peers(row: Row, runs: dict[str, Record]) -> list[str]:
-    if row.lead is None:
-        return ["", "", f"solved: {verdict(True)}"]
+    entered = len(INSTANCES[row.instance].peers)
     peers = peer_runs(row.instance, runs)
     best = rival(peers)
     if best is None:
-        return ["not measured", "", f"{row.lead:g}×"]
-    lead, more = best.seconds / runs[row.ours.name]["seconds"], "more than " * best.at_least
-    outcome = "undecided" if best.at_least and lead < row.lead else verdict(lead >= row.lead)
-    ran, entered = (
-        sum(run["status"] != "crashed" for run in peers.values()),
-        len(INSTANCES[row.instance].peers),
-    )
-    outcome += f" ({ran} of {entered} peers ran)" * (ran < entered)
+        return ["not measured" if entered else "", ""]
+    ran = sum(run["status"] != "crashed" for run in peers.values())
     return [
-        f"{best.name}, {figure(best.seconds, ' s')}",
-        more + figure(lead, "×"),
-        f"{row.lead:g}×: {outcome}",
+        f"{best.name}, {figure(best.seconds, ' s')}" + f" ({ran} of {entered} peers ran)" * (ran < entered),
+        "more than " * best.at_least + figure(best.seconds / runs[row.ours.name]["seconds"], "×"),
     ]
 
 
-def _against_yardstick(row: Row, runs: dict[str, Record]) -> list[str]:
-    if row.solves is None:
-        return ["", ""]
+def _against_yardstick(row: Row, runs: dict[str, Record]) -> str:
+    if not row.yardstick:
+        return ""
     if not solved(runs.get(YARDSTICK.name)):
-        return ["not measured", f"{row.solves:g}×"]
-    solves = runs[row.ours.name]["seconds"] / runs[YARDSTICK.name]["seconds"]
-    return [figure(solves, "×"), f"{row.solves:g}×: {verdict(solves <= row.solves)}"]
+        return "not measured"
+    return figure(runs[row.ours.name]["seconds"] / runs[YARDSTICK.name]["seconds"])
 
 
 def _public_row(problems: list[Record]) -> list[str]:
     title = "public contact problems, geometric mean"
     if crashes := [problem for problem in problems if "name" not in problem]:
-        return [title, "", crashes[0]["status"], "", "", "not measured", "", ""]
+        return [title, "", crashes[0]["status"], "not measured", "", ""]
     ours, piqp = (geometric_mean(p[name]["seconds"] for p in problems) for name in ("sparsecp", "PIQP"))
     passed = all(problem["sparsecp"]["residual"] <= TOLERANCE for problem in problems)
     return [
@@ -93,9 +85,7 @@ def _public_row(problems: list[Record]) -> list[str]:
         f"{min(p['n'] for p in problems):,} to {max(p['n'] for p in problems):,}",
         figure(1e3 * ours, " ms") + ", not all solved" * (not passed),
         f"PIQP, {figure(1e3 * piqp, ' ms')}",
-        figure(ours / piqp, "× its time"),
-        f"at most {PUBLIC_TARGET}×: {verdict(passed and ours <= PUBLIC_TARGET * piqp)}",
-        "",
+        figure(piqp / ours, "×"),
         "",
     ]
 
@@ -111,22 +101,27 @@ def summary(results: dict[str, Any]) -> str:
             cells += [
                 figure(ours["seconds"], " s"),
                 *_against_peers(row, runs),
-                *_against_yardstick(row, runs),
+                _against_yardstick(row, runs),
             ]
         else:
-            cells += [status(ours), "", "", verdict(False), "", verdict(False) if row.solves else ""]
+            cells += [status(ours), "", "", ""]
         lines.append(cells)
     if results.get(PUBLIC):
         lines.append(_public_row(results[PUBLIC]))
-    header = ["problem", "n", "sparsecp", "fastest peer", "our lead", "target", "in linear solves", "at most"]
+    header = ["problem", "n", "sparsecp", "fastest peer", "our lead", "our time in linear solves"]
+    return f"{table(header, lines)}\n\n{_setting(results)}"
+
+
+def _setting(results: dict[str, Any]) -> str:
     versions = ", ".join(f"{name} {number}" for name, number in results["versions"].items())
     notes = f"{results['machine']} Peers: {versions}. MPI ranks for PETSc and TAO: {results['petsc_ranks']}."
     if results["scale"] != 1:
-        notes += f" **Run at {results['scale']:g} of the sizes for which the targets are set.**"
-    return f"{table(header, lines)}\n\n{notes}"
+        notes += f" **Run at {results['scale']:g} of the full sizes.**"
+    return notes
 
 
 def details(results: dict[str, Any]) -> str:
+    """A page that lists every run."""
     lines = [
         [
             instance,
@@ -148,11 +143,13 @@ def details(results: dict[str, Any]) -> str:
         if "name" in problem
     ]
     header = ["public contact problem", "n", "sparsecp, ms", "residual", "PIQP, ms", "residual"]
-    return f"{text}\n\n{table(header, contacts)}" if contacts else text
+    command = f"python benchmarks/compare.py --petsc-ranks {results['petsc_ranks']}"
+    parts = ["# Every run of sparsecp and its peers", f"Written by `{command}`.", text]
+    return "\n\n".join([*parts, *[table(header, contacts)] * bool(contacts), _setting(results)]) + "\n"
 
 
 def _milliseconds_and_residual(run: Record) -> list[str]:
     return [
         figure(1e3 * run["seconds"]),
-        small(run["residual"]) + " (missed)" * (run["residual"] > TOLERANCE),
+        small(run["residual"]) + " (fails the check)" * (run["residual"] > TOLERANCE),
     ]

@@ -1,7 +1,13 @@
-"""Who competes on what, with which settings, and for which targets."""
+"""Who competes on what, with which settings, and for how long."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
+
+# A peer is stopped at this many times our time: enough to put a figure on the largest leads.
+PATIENCE = 25.0
+# Or at this many times a faster peer's, since it can no longer be the fastest. But never before these seconds.
+MARGIN, LEAST_LIMIT = 1.1, 10.0
 
 
 @dataclass(frozen=True)
@@ -26,13 +32,12 @@ class Instance:
 
 @dataclass(frozen=True)
 class Row:
-    """`lead` is the least speed-up over the fastest peer; `solves`, the most time in linear solves."""
+    """A line of the summary. With `yardstick`, our time is also given in linear solves."""
 
     title: str
     instance: str
     ours: Entrant
-    lead: float | None = None
-    solves: float | None = None
+    yardstick: bool = True
 
 
 # hypre's manual advises these for 3-D diffusion. In 2-D they were as fast as the defaults, or faster.
@@ -48,16 +53,18 @@ FULL_STEPS = " -snes_linesearch_type basic"
 
 def _newton(preconditioner: str, options: str) -> Entrant:
     name = f"PETSc vinewtonrsls + {preconditioner}"
-    return Entrant(name, "peer_petsc:newton", {"options": options + INEXACT}, system=True)
+    return Entrant(name, "peers.petsc:newton", {"options": options + INEXACT}, system=True)
 
 
 def _tao(kind: str, preconditioner: str, options: str) -> Entrant:
     # gpcg stalls short of the tolerance with inexact steps.
     settings = {"kind": kind, "options": options + INEXACT * (kind == "tron")}
-    return Entrant(f"TAO {kind} + {preconditioner}", "peer_petsc:tao", settings, system=True)
+    return Entrant(f"TAO {kind} + {preconditioner}", "peers.petsc:tao", settings, system=True)
 
 
-QP = tuple(Entrant(name, f"peer_qp:{name.lower()}") for name in ("PIQP", "Clarabel", "OSQP"))
+QP = tuple(Entrant(name, f"peers.qp:{name.lower()}") for name in ("PIQP", "Clarabel", "OSQP"))
+SICONOS = Entrant("Siconos PGS", "peers.siconos:gauss_seidel", system=True)
+TRON_JACOBI = _tao("tron", "Jacobi", JACOBI)
 # The likely winner goes first, since its time shortens the others' limit.
 DIFFUSION = (
     _tao("tron", "BoomerAMG", BOOMERAMG),
@@ -67,7 +74,7 @@ DIFFUSION = (
     *QP,
 )
 ELASTICITY = (
-    _tao("tron", "Jacobi", JACOBI),
+    TRON_JACOBI,
     _tao("gpcg", "Jacobi", JACOBI),
     _tao("tron", "ICC", ICC),
     _newton("GAMG", "-pc_type python" + FULL_STEPS),
@@ -78,7 +85,7 @@ PILE = (
     _newton("Jacobi", JACOBI + " -ksp_max_it 200"),
     _tao("tron", "ICC", ICC),
     _tao("gpcg", "Jacobi", JACOBI + INEXACT),
-    Entrant("Siconos PGS", "peer_siconos:gauss_seidel", system=True),
+    SICONOS,
     *QP,
 )
 
@@ -92,24 +99,29 @@ INSTANCES = {
     "large-pile": Instance("sphere-pile", 33, 3),
 }
 
-DEFAULT = Entrant("sparsecp", "entrant:ours")
+DEFAULT = Entrant("sparsecp", "peers.entrant:ours")
 INTERIOR, SMOOTHING = (
-    Entrant(f"sparsecp {method}", "entrant:ours", {"method": method, "linear_solver": "amg"})
+    Entrant(f"sparsecp {method}", "peers.entrant:ours", {"method": method, "linear_solver": "amg"})
     for method in ("interior", "smoothing")
 )
-YARDSTICK = Entrant("pyamg linear solve", "entrant:linear_solve")
+YARDSTICK = Entrant("pyamg linear solve", "peers.entrant:linear_solve")
 
 ROWS = (
-    Row("2-D obstacle", "obstacle-2d", DEFAULT, 20, 1.5),
-    Row("torsion", "torsion", DEFAULT, 20, 1.5),
-    Row("2-D obstacle, irregular mesh, 100:1 jumps", "irregular", DEFAULT, 12, 3),
-    Row("3-D obstacle", "obstacle-3d", DEFAULT, 6, 2),
-    Row("2-D obstacle, `interior` with `amg`", "obstacle-2d", INTERIOR, 5, 6),
-    Row("2-D obstacle, `smoothing` with `amg`", "obstacle-2d", SMOOTHING, 5, 6),
-    Row("3-D elastic contact", "elastic", DEFAULT, 5, 5),
-    Row("sphere pile", "small-pile", DEFAULT, 10),
-    Row("large sphere pile", "large-pile", DEFAULT),
+    Row("2-D obstacle", "obstacle-2d", DEFAULT),
+    Row("torsion", "torsion", DEFAULT),
+    Row("2-D obstacle, irregular mesh, 100:1 jumps", "irregular", DEFAULT),
+    Row("3-D obstacle", "obstacle-3d", DEFAULT),
+    Row("2-D obstacle, `interior` with `amg`", "obstacle-2d", INTERIOR),
+    Row("2-D obstacle, `smoothing` with `amg`", "obstacle-2d", SMOOTHING),
+    Row("3-D elastic contact", "elastic", DEFAULT),
+    Row("sphere pile", "small-pile", DEFAULT, yardstick=False),
+    Row("large sphere pile", "large-pile", DEFAULT, yardstick=False),
 )
 
-# The public contact problems: their name for --only, and the most time in units of PIQP's.
-PUBLIC, PUBLIC_TARGET = "public-contact", 3
+# The name of the public contact problems, for --only.
+PUBLIC = "public-contact"
+
+
+def peer_limit(ours: float, finished: Iterable[float]) -> float:
+    """The seconds that the next peer gets, from our time and those of the peers that have solved the problem."""
+    return max(LEAST_LIMIT, min([PATIENCE * ours, *(MARGIN * seconds for seconds in finished)]))

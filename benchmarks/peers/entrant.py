@@ -9,9 +9,10 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from isolation import report, timed
-from plain_problem import PlainProblem, load
-from residual import TOLERANCE, relative_residual
+from harness.isolation import report, timed
+from harness.residual import TOLERANCE, relative_residual
+
+from peers.plain_problem import PlainProblem, load
 
 Run = Callable[[], Any]
 

@@ -3,10 +3,11 @@
 from typing import Any
 
 import numpy as np
-from entrant import Run
-from plain_problem import PlainProblem
-from residual import TOLERANCE, relative_residual
+from harness.residual import TOLERANCE, relative_residual
 from siconos import numerics
+
+from peers.entrant import Run
+from peers.plain_problem import PlainProblem
 
 # Siconos stops on a 2-norm, so the check is made here, after this many sweeps: it then costs under 1%.
 SWEEPS, MOST_SWEEPS = 100, 1_000_000

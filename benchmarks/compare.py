@@ -1,51 +1,47 @@
-"""Run sparsecp and its peers on the same matrices, and write the tables and the plot of docs/performance.md.
+"""Run sparsecp and its peers on the same matrices, and write the summary and the plot of docs/performance.md.
 
-Results are saved after every run. A later command adds to them, and replaces only what it runs again.
+Every run is saved at once in results/peers.json, and listed in results/peers.md. A later command adds to them,
+and replaces only what it runs again.
 """
 
 import argparse
 import json
-import os
-import subprocess
 import sys
 import tempfile
-from contextlib import suppress
-from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
 
-import plain_problem
-import standings
-from contest import INSTANCES, PUBLIC, ROWS, YARDSTICK, Entrant, Row
-from isolation import Record, isolated, outcome
-from public_problems import DATA
-from tables import DOCS, cores, figure, machine, rewrite, small
+from harness.isolation import Record, isolated
+from harness.public_problems import DATA
+from harness.tables import PAGE, RESULTS, figure, machine, rewrite, small
+from peers import launch, plain_problem, standings
+from peers.contest import INSTANCES, PUBLIC, ROWS, YARDSTICK, Entrant, Row, peer_limit
 
 from sparsecp.gallery import GENERATORS
 
 FORMAT_VERSION = 1
-RESULTS = Path(__file__).resolve().parent / "results" / "peers.json"
-# A peer may run this much longer than decides its row, and never less than this many seconds.
-MARGIN, LEAST_LIMIT = 1.1, 10.0
 # For our own runs and the yardstick.
 OWN_LIMIT = 300.0
-# Our warm-up must be large enough to take the same path and load its kernels. A peer's only loads libraries.
-WARM_UP_SHARE, WARM_UP_UNKNOWNS, PEER_WARM_UP_SIZE = 0.125, 50_000, 4
+# Our warm-up must be large enough to take the same path and load its kernels.
+WARM_UP_SHARE, WARM_UP_UNKNOWNS = 0.125, 50_000
 
 
-class Session:
+class Comparison:
     """One command's runs, and the file that keeps them."""
 
     def __init__(self, arguments: argparse.Namespace, results: dict[str, Any], folder: Path) -> None:
         self.arguments, self.results, self.folder = arguments, results, folder
+        self.launcher = launch.Launcher(arguments.system_python, arguments.petsc_ranks, arguments.repeats)
 
     def run_instance(self, name: str, entrants: list[Entrant]) -> None:
         instance = INSTANCES[name]
-        size = max(PEER_WARM_UP_SIZE, round(instance.size * self.arguments.scale ** (1 / instance.dimension)))
+        size = max(
+            launch.WARM_UP_SIZE, round(instance.size * self.arguments.scale ** (1 / instance.dimension))
+        )
         n = self._write("problem", instance.generator, size)
         share = min(1.0, max(WARM_UP_SHARE, WARM_UP_UNKNOWNS / n))
         self._write("own", instance.generator, round(size * share ** (1 / instance.dimension)))
-        self._write("peer", instance.generator, PEER_WARM_UP_SIZE)
+        self._write("peer", instance.generator, launch.WARM_UP_SIZE)
         runs = self.results["instances"].setdefault(name, {"n": n, "runs": {}})["runs"]
         for entrant in entrants:
             runs.pop(entrant.name, None)
@@ -62,40 +58,25 @@ class Session:
         return int(problem.q.size)
 
     def _limit(self, name: str, peer: Entrant, runs: dict[str, Record]) -> float:
-        """Long enough to decide the targets: no peer matters beyond them, or beyond a faster peer."""
         if self.arguments.petsc_limit and "vinewtonrsls" in peer.name:
             return float(self.arguments.petsc_limit)
         if self.arguments.limit:
             return float(self.arguments.limit)
         rows = [row for row in _rows_of(name) if standings.solved(runs.get(row.ours.name))]
-        needed = max(((row.lead or 0) * runs[row.ours.name]["seconds"] for row in rows), default=0.0)
+        ours = max((runs[row.ours.name]["seconds"] for row in rows), default=0.0)
         finished = [
             run["seconds"] for run in standings.peer_runs(name, runs).values() if standings.solved(run)
         ]
-        return max(LEAST_LIMIT, MARGIN * min([needed, *finished]))
+        return peer_limit(ours, finished)
 
     def _run(self, entrant: Entrant, limit: float) -> Record:
-        python, env = [sys.executable], {}
-        if entrant.system:
-            python, env = [self.arguments.system_python], _system_environment()
-        if entrant.solver.startswith("peer_petsc") and self.arguments.petsc_ranks > 1:
-            python = ["mpiexec", "-n", str(self.arguments.petsc_ranks), *python]
-            threads = str(max(1, cores() // self.arguments.petsc_ranks))
-            env |= {"OMP_NUM_THREADS": threads, "OPENBLAS_NUM_THREADS": threads}
-        return outcome(
-            "entrant:compete",
-            python=python,
-            env=env,
-            solver=entrant.solver,
-            settings=entrant.settings,
-            file=str(self.folder / "problem.npz"),
-            warm_up=str(self.folder / ("own.npz" if entrant.solver == "entrant:ours" else "peer.npz")),
-            limit=limit,
-            repeats=self.arguments.repeats,
-        )
+        warm_up = "own.npz" if entrant.solver == "peers.entrant:ours" else "peer.npz"
+        return self.launcher.run(entrant, self.folder / "problem.npz", self.folder / warm_up, limit)
 
     def run_public(self) -> None:
-        self.results[PUBLIC] = list(isolated("small_contacts:compare_all", data=str(self.arguments.data)))
+        self.results[PUBLIC] = list(
+            isolated("peers.small_contacts:compare_all", data=str(self.arguments.data))
+        )
         print(f"{PUBLIC:12}", self.results[PUBLIC][-1].get("message", "done"), file=sys.stderr)
         self.save()
 
@@ -112,31 +93,7 @@ def _rows_of(instance: str) -> list[Row]:
 
 def _entrants(instance: str) -> list[Entrant]:
     rows = _rows_of(instance)
-    return [row.ours for row in rows] + [YARDSTICK] * bool(rows[0].solves) + list(INSTANCES[instance].peers)
-
-
-def _system_environment() -> dict[str, str]:
-    """Debian's petsc4py is found through PETSC_DIR."""
-    builds = sorted(Path("/usr/lib/petscdir").glob("*/*-real"))
-    return {"PETSC_DIR": str(builds[-1])} if builds and "PETSC_DIR" not in os.environ else {}
-
-
-def _versions(system_python: str) -> dict[str, str]:
-    found = {}
-    queries = {
-        "PETSc": [system_python, "-c", "import petsc4py; print(petsc4py.__version__)"],
-        "Siconos": ["dpkg-query", "-W", "-f=${source:Upstream-Version}", "python3-siconos"],  # its own says 0
-    }
-    for name, command in queries.items():
-        with suppress(OSError, subprocess.CalledProcessError):
-            env = os.environ | _system_environment()
-            found[name] = subprocess.check_output(
-                command, env=env, stderr=subprocess.DEVNULL, text=True
-            ).strip()
-    for name in ("PIQP", "Clarabel", "OSQP"):
-        with suppress(PackageNotFoundError):
-            found[name] = version(name)
-    return found
+    return [row.ours for row in rows] + [YARDSTICK] * rows[0].yardstick + list(INSTANCES[instance].peers)
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -151,7 +108,7 @@ def _parser() -> argparse.ArgumentParser:
         help=f"parts of the names of solvers, or of: {problems}",
     )
     add("--skip", nargs="+", default=[], metavar="TEXT", help="the same, to leave out")
-    add("--limit", type=float, help="seconds for every peer, in place of what decides the targets")
+    add("--limit", type=float, help="seconds for every peer, in place of a multiple of our time")
     add("--petsc-limit", type=float, help="seconds for PETSc's vinewtonrsls alone")
     add("--petsc-ranks", type=int, default=1, help="run PETSc and TAO under mpiexec with so many ranks")
     add("--repeats", type=int, default=5, help="the most repeats of a short run (5)")
@@ -159,7 +116,7 @@ def _parser() -> argparse.ArgumentParser:
         "--scale",
         type=float,
         default=1.0,
-        help="the share of the unknowns, for a trial that leaves docs/ alone",
+        help="the share of the unknowns, for a trial that leaves docs/ and results/ alone",
     )
     add("--render", action="store_true", help="run nothing, and write the page from the saved results")
     add("--results", type=Path, help="the JSON file (benchmarks/results/peers.json; none for a trial)")
@@ -169,7 +126,7 @@ def _parser() -> argparse.ArgumentParser:
         help="the page to rewrite (docs/performance.md); the plot goes in images/ beside it",
     )
     add("--data", type=Path, default=DATA, help="the folder of the public sets (or SPARSECP_DATA)")
-    add("--system-python", default="/usr/bin/python3", help="the Python that has petsc4py and siconos")
+    add("--system-python", default=launch.SYSTEM_PYTHON, help="the Python that has petsc4py and siconos")
     return parser
 
 
@@ -200,7 +157,7 @@ def selection(only: list[str], skip: list[str]) -> dict[str, list[Entrant]]:
 def _earlier_results(arguments: argparse.Namespace) -> dict[str, Any]:
     setting = {"scale": arguments.scale, "petsc_ranks": arguments.petsc_ranks, "machine": machine()}
     if not (arguments.render or arguments.results.exists()):
-        versions = _versions(arguments.system_python)
+        versions = launch.versions(arguments.system_python)
         return {"format_version": FORMAT_VERSION, **setting, "versions": versions, "instances": {}}
     results: dict[str, Any] = json.loads(arguments.results.read_text())
     for key, value in {"format_version": FORMAT_VERSION, **({} if arguments.render else setting)}.items():
@@ -216,24 +173,24 @@ def main() -> None:
         parser.error("--scale, --repeats and --petsc-ranks must be positive")
     with tempfile.TemporaryDirectory() as folder:
         arguments.results = arguments.results or (
-            RESULTS if arguments.scale == 1 else Path(folder, "trial.json")
+            RESULTS / "peers.json" if arguments.scale == 1 else Path(folder, "trial.json")
         )
         try:
             chosen, results = selection(arguments.only, arguments.skip), _earlier_results(arguments)
         except (ValueError, OSError) as error:
             parser.error(str(error))
-        session = Session(arguments, results, Path(folder))
+        comparison = Comparison(arguments, results, Path(folder))
         for name, entrants in () if arguments.render else chosen.items():
             if name == PUBLIC:
-                session.run_public()
+                comparison.run_public()
             else:
-                session.run_instance(name, entrants)
+                comparison.run_instance(name, entrants)
     print(standings.summary(results))
-    if page := arguments.page or (DOCS / "performance.md" if results["scale"] == 1 else None):
-        from standings_plot import draw
+    if page := arguments.page or (PAGE if results["scale"] == 1 else None):
+        from peers.plot import draw
 
         rewrite(page, "summary", standings.summary(results))
-        rewrite(page, "runs", standings.details(results))
+        arguments.results.with_suffix(".md").write_text(standings.details(results), encoding="utf-8")
         draw(results, page.parent / "images" / "performance.png")
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import sparsecp
 
-DATA = Path(os.environ.get("SPARSECP_DATA", Path(__file__).resolve().parents[2] / "shared" / "data"))
+DATA = Path(os.environ.get("SPARSECP_DATA", Path(__file__).resolve().parents[3] / "shared" / "data"))
 SETS = ("fclib", "siconos-lcp", "maros-meszaros", "tntp")
 
 Case = dict[str, Any]

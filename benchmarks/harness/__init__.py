@@ -1,0 +1,1 @@
+"""What the commands share: processes with limits, the check of an answer, the problems, and tables."""
