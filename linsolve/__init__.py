@@ -1,8 +1,9 @@
 """Solve (J + diag(d)) p = b many times over, by CHOLMOD, SuperLU, multigrid or a backend of your own."""
 
+from linsolve.names import register
 from linsolve.options import LinearOptions
 from linsolve.protocol import Backend, BackendUnavailableError, LinearSolverError, Solution
-from linsolve.registry import backends, register
+from linsolve.registry import backends
 from linsolve.solver import LinearSolver
 
 __all__ = [

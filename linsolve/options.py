@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from linsolve.registry import known_name
+from linsolve.names import known_name
 from linsolve.settings import check_settings, setting
 
 

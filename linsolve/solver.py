@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from linsolve.options import LinearOptions
-from linsolve.protocol import Backend, Solution, Vector
+from linsolve.protocol import Backend, Solution, Statistics, Vector
 from linsolve.stopwatch import Stopwatch
 from linsolve.strategy import Strategy
 
@@ -63,7 +63,7 @@ class LinearSolver:
         if not d.min(initial=0.0) >= 0:
             raise ValueError(f"d must not be negative or NaN, but d[{np.argmin(d >= 0)}] is")
         if self._n:
-            with np.errstate(all="ignore"):
+            with self._stopwatch.running(), np.errstate(all="ignore"):
                 self._strategy.factorize(np.full(self._n, d) if d.ndim == 0 else d)
 
     def solve(self, b: Any, *, rtol: float = 1e-10, transpose: bool = False) -> Solution:
@@ -82,20 +82,20 @@ class LinearSolver:
         if b.size == 0:
             return Solution(b.copy(), 0.0, True)
         self._strategy.resigned_to = 0.0
-        with np.errstate(all="ignore"):
+        with self._stopwatch.running(), np.errstate(all="ignore"):
             each = [self._strategy.solve(column.copy(), rtol, transpose) for column in np.atleast_2d(b.T)]
         x: Vector = each[0].x if b.ndim == 1 else np.column_stack([solution.x for solution in each])
         worst = max(solution.residual for solution in each)
         return Solution(x, worst, worst <= rtol, sum(solution.iterations for solution in each))
 
-    def statistics(self) -> dict[str, Any]:
+    def statistics(self) -> Statistics:
         """The backend's name, why it was chosen, the size of its factor or hierarchy, and each phase's cost."""
         calls = dict(self._stopwatch.calls)
         seconds = {phase: self._stopwatch.seconds[phase] for phase in calls}
         return {**self._strategy.statistics(), "seconds": seconds, "calls": calls}
 
 
-def checked_backend(backend: Any) -> Any:
+def checked_backend(backend: Any) -> LinearOptions | Backend:
     """Return `backend` if it is a `LinearOptions` or has the `Backend` protocol."""
     usable = hasattr(backend, "solve") and (hasattr(backend, "factorize") or hasattr(backend, "set_diagonal"))
     if not isinstance(backend, LinearOptions) and (isinstance(backend, type) or not usable):

@@ -19,6 +19,7 @@ METHODS = (
     "homotopy",
     "homogeneous",
     "regularized",
+    "active-set",
     "coarse-to-fine",
     "gradient",
     "lemke",

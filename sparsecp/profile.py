@@ -8,6 +8,7 @@ from sparsecp.text.tables import Table, megabytes
 
 # Every phase, in the order of a report, with its caption.
 PHASES = {
+    "loading": "imports and kernels",
     "scaling": "scaling",
     "f": "f",
     "jacobian": "Jacobian",

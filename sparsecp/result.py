@@ -1,8 +1,10 @@
 """What a solve returns."""
 
 import textwrap
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import StrEnum
+from typing import TypeAlias
 
 from sparsecp.problems.arrays import Vector
 from sparsecp.profile import Profile
@@ -34,6 +36,9 @@ class Iteration:
     seconds: float  # since the solve began
     krylov_iterations: int
     x: Vector | None = field(default=None, repr=False)  # for the callback only; the history keeps none
+
+
+Callback: TypeAlias = Callable[[Iteration], object]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from linsolve import LinearSolver, LinearSolverError
+from linsolve import Backend, LinearOptions, LinearSolver, LinearSolverError
 from linsolve.sparse.matrices import rescaled, with_values
 from sparsecp.options import resolve
 from sparsecp.preparation.equilibration import equilibrate
@@ -40,7 +40,9 @@ PROBES = 2
 class _FreeSystem:
     """J[F, F], equilibrated and factorized. `singular` is to working precision."""
 
-    def __init__(self, jacobian: Matrix, free: Vector, modes: Vector | None, backend: Any) -> None:
+    def __init__(
+        self, jacobian: Matrix, free: Vector, modes: Vector | None, backend: LinearOptions | Backend
+    ) -> None:
         self.free = free
         # The other variables keep a row of the identity, so that multigrid still finds whole nodes.
         keep = free.astype(float)

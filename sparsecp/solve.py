@@ -1,6 +1,5 @@
 """The front door: check, scale, run the plan's methods in turn, and report the verdict."""
 
-from collections.abc import Callable
 from time import perf_counter
 from typing import Any
 
@@ -15,7 +14,7 @@ from sparsecp.preparation.preparation import Preparation
 from sparsecp.problems.arrays import Vector
 from sparsecp.problems.model import Changes, model_of
 from sparsecp.problems.problem import LCP, Problem
-from sparsecp.result import Iteration, Result, Status
+from sparsecp.result import Callback, Iteration, Result, Status
 from sparsecp.text.cautions import warn
 
 
@@ -27,7 +26,7 @@ def solve(
     tol: float | None = None,
     max_iter: int | None = None,
     time_limit: float | None = None,
-    callback: Callable[[Iteration], Any] | None = None,
+    callback: Callback | None = None,
     verbose: bool | None = None,
     *,
     config: Config = None,
@@ -69,7 +68,7 @@ class Solver:
         problem: Problem,
         *,
         config: Config = None,
-        callback: Callable[[Iteration], Any] | None = None,
+        callback: Callback | None = None,
         **options: Any,
     ) -> None:
         self._problem, model = problem, model_of(_checked(problem))
@@ -82,7 +81,7 @@ class Solver:
         _require_same(self._options, ranks)
         check_plan(problem, self._options)
 
-        def shared_callback(iteration: Iteration) -> Any:
+        def shared_callback(iteration: Iteration) -> object:
             with ranks.together():
                 return callback and callback(iteration)
 
@@ -128,13 +127,19 @@ class Solver:
     def solve(self, x0: Any = None) -> Result:
         """Solve from `x0`, or else from the last solution, carried on in the direction of its last change."""
         began, model = perf_counter(), model_of(self._problem)
-        self._preparation.stopwatch.reset()
+        stopwatch = self._preparation.stopwatch
+        stopwatch.reset()
         model.ranks.require_same(x0 is not None, "whether x0 is given")
         with model.ranks.together():
             x0 = None if x0 is None else model.vector(x0, "x0")
         run = Run(self._problem, self._preparation, self._options, self._callback, began)
         # Methods test for overflow themselves, and a trial point may lie where f is undefined.
-        with model.ranks.together(), model.ranks.interruptible(), np.errstate(all="ignore"):
+        with (
+            model.ranks.together(),
+            model.ranks.interruptible(),
+            stopwatch.running(),
+            np.errstate(all="ignore"),
+        ):
             result = run.result(self._guess() if x0 is None else x0)
         if result.success:
             self._solutions = [*self._solutions[-1:], result.x.copy()]

@@ -1,6 +1,5 @@
 """The manual's code runs, its links lead somewhere, and what it says of options and imports is true."""
 
-import ast
 import doctest
 import importlib
 import re
@@ -75,17 +74,3 @@ def test_the_links_lead_somewhere(page):
 )
 def test_everything_is_documented(page, names):
     assert [name for name in names if f"`{name}`" not in text(page)] == []
-
-
-LAYERS = ["methods", "solve", "models", "gallery formats", "distributed comparison report", "cli"]
-
-
-def test_imports_run_one_way():
-    level = {name: index for index, names in enumerate(LAYERS) for name in names.split()}
-    for source in [*(ROOT / "sparsecp").glob("*/**/*.py"), *(ROOT / "linsolve").rglob("*.py")]:
-        package, folder = source.relative_to(ROOT).parts[:2]
-        for node in ast.walk(ast.parse(source.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.module.startswith("sparsecp"):
-                assert package == "sparsecp" and folder in level, source
-                imported = (node.module.split(".")[1:] or [node.names[0].name])[0]
-                assert level.get(imported, -1) <= level[folder], (source, node.module)

@@ -1,1 +1,1 @@
-"""What kind of matrix this is, how much its factor would fill, and the choice of `auto`."""
+"""What kind of matrix this is, how much its factor would fill, and whether that fits."""

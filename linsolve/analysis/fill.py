@@ -7,6 +7,7 @@ import scipy.sparse as sp
 
 from linsolve.protocol import Matrix, Vector
 from linsolve.sparse.matrices import with_values
+from linsolve.stopwatch import loading
 
 # A separator of s nodes, with its boundary, adds about this many s² to the factor and s³ to the work.
 # Fitted to CHOLMOD on grids in two and three dimensions.
@@ -45,7 +46,8 @@ def estimate(matrix: Matrix) -> Estimate:
 
 def _widest_level(graph: Matrix) -> tuple[int, float]:
     """The size of the largest component, and the width of its level structure from a far node."""
-    from scipy.sparse.csgraph import breadth_first_order, connected_components
+    with loading():
+        from scipy.sparse.csgraph import breadth_first_order, connected_components
 
     # A node with few neighbours is often on the rim, and a second search from the far end is surely so.
     degrees = np.diff(graph.indptr)
@@ -72,7 +74,8 @@ def symmetric_pattern(matrix: Matrix) -> Matrix:
 
 def count(matrix: Matrix, order: Vector) -> int:
     """The nonzeros of the Cholesky factor of the pattern of A + Aᵀ, taken in `order`."""
-    from linsolve.analysis.kernels import factor_nonzeros
+    with loading():
+        from linsolve.analysis.kernels import factor_nonzeros
 
     pattern = symmetric_pattern(matrix)
     return int(factor_nonzeros(pattern.indptr, pattern.indices, order.astype(np.int64)))

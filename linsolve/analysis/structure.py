@@ -10,6 +10,7 @@ from linsolve.analysis.fill import Estimate, estimate, symmetric_pattern
 from linsolve.protocol import Matrix, Vector
 from linsolve.sparse.matrices import abs_of, asymmetry, row_maxima, with_values
 from linsolve.sparse.ranks import ONE_PROCESS, Ranks
+from linsolve.stopwatch import loading
 
 # Asymmetry up to this is rounding, which one step of refinement makes good.
 ROUNDING_ASYMMETRY = 1e-10
@@ -59,7 +60,8 @@ class Structure:
             return None
         if asymmetry(abs_of(self.matrix), self.row_sizes) > ROUNDING_ASYMMETRY:
             return None
-        from scipy.sparse.csgraph import connected_components
+        with loading():
+            from scipy.sparse.csgraph import connected_components
 
         # Node i stands for "row i keeps its sign" and node n + i for "row i is flipped". An equal pair of
         # entries joins like choices, and an opposite pair unlike ones.

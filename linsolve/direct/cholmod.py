@@ -4,7 +4,6 @@ import ctypes
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
-from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -13,7 +12,7 @@ from linsolve.analysis import fill, memory
 from linsolve.analysis.structure import Structure
 from linsolve.direct.condensation import Condensation
 from linsolve.options import LinearOptions
-from linsolve.protocol import LinearSolverError, Matrix, UnsuitableBackendError, Vector
+from linsolve.protocol import LinearSolverError, Matrix, Statistics, UnsuitableBackendError, Vector
 
 # Up to this asymmetry, the symmetric part is close enough for refinement to make up the difference.
 LARGEST_ASYMMETRY = 1e-2
@@ -40,7 +39,7 @@ def unavailable() -> str | None:
 
 
 @cache
-def _openmp(extension: str) -> Any:
+def _openmp(extension: str) -> ctypes.CDLL | None:
     """The OpenMP runtime that CHOLMOD is linked with, if there is one."""
     try:
         library = ctypes.CDLL(extension)
@@ -96,7 +95,7 @@ class Cholmod:
         self._analyze()
         memory.require_room(structure, self._counted, 1, self._options.memory_limit, self.name)
 
-    def _as_columns(self, matrix: Matrix) -> Matrix:
+    def _as_columns(self, matrix: Matrix) -> sp.csc_matrix:
         """The rows of a symmetric matrix are its columns."""
         columns = sp.csc_matrix((matrix.data, matrix.indices, matrix.indptr), shape=matrix.shape)
         if self._long:
@@ -107,7 +106,7 @@ class Cholmod:
         return columns
 
     def _counted(self) -> int:
-        return fill.count(self._pattern, self._factor.P())
+        return fill.count(sp.csr_array(self._pattern.T), self._factor.P())
 
     def _analyze(self) -> None:
         try:
@@ -132,7 +131,7 @@ class Cholmod:
             raise LinearSolverError(f"cholmod met a zero or negative pivot: {error}") from error
         self._factorized = True
 
-    def _symmetric_values(self, matrix: Matrix) -> Any:
+    def _symmetric_values(self, matrix: Matrix) -> Vector:
         if self._signs is not None:
             return matrix.data * np.repeat(self._signs, np.diff(matrix.indptr))
         if self._averaged:
@@ -155,7 +154,7 @@ class Cholmod:
             return self._factor.solve_A(b)
         return self._signs * self._factor.solve_A(b) if transpose else self._factor.solve_A(self._signs * b)
 
-    def statistics(self) -> dict[str, Any]:
+    def statistics(self) -> Statistics:
         if not self._factorized:
             return {}
         n = self._pattern.shape[0]  # scikit-sparse does not report the factor's size

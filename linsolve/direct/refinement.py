@@ -1,14 +1,20 @@
 """Regularization and iterative refinement, written once for every backend that factorizes."""
 
-from typing import Any
-
 import numpy as np
 
 from linsolve.analysis.structure import Structure
+from linsolve.engine import Engine
 from linsolve.iterative.krylov import gmres_cycle, norm
-from linsolve.protocol import LinearSolverError, Matrix, Solution, UnsuitableBackendError, Vector
+from linsolve.protocol import (
+    Backend,
+    LinearSolverError,
+    Matrix,
+    Solution,
+    Statistics,
+    UnsuitableBackendError,
+    Vector,
+)
 from linsolve.sparse.assembly import Assembler
-from linsolve.stopwatch import Stopwatch
 
 # Regularization, as a share of each row's size. The least lifts a singular matrix just above rounding.
 LEAST, MOST = 1e-14, 1e-6
@@ -24,11 +30,14 @@ REFINEMENT_STEPS, REFINEMENT_GAIN = 12, 0.9
 UNSTABLE = 1e-4
 
 
-class Refined:
+class Refined(Engine):
     """Factorizes J + diag(d) + δ through `backend`, and refines each answer toward that of J + diag(d)."""
 
-    def __init__(self, backend: Any, stopwatch: Stopwatch) -> None:
-        self.backend, self._stopwatch = backend, stopwatch
+    iterative = False
+
+    def __init__(self, backend: Backend, takes_any_values: bool) -> None:
+        super().__init__()
+        self.backend, self.takes_any_values = backend, takes_any_values
         self.refinements = self._since_failure = 0
         self._before_failure: float | None = None
 
@@ -61,10 +70,10 @@ class Refined:
     def _factorize(self) -> bool:
         self._tried.add(round(np.log10(self.regularization)))
         self._added = self.regularization * self._sizes
-        with self._stopwatch("assembly"):
+        with self.stopwatch("assembly"):
             self._assembled = self._assembler.assemble(self._matrix, self._d + self._added, self._dropped)
         try:
-            with self._stopwatch("factorization"):
+            with self.stopwatch("factorization"):
                 self.backend.factorize(self._assembled)
         except UnsuitableBackendError:
             raise
@@ -82,14 +91,13 @@ class Refined:
         return True
 
     def _stabilize(self) -> bool:
-        with self._stopwatch("analysis"):
+        with self.stopwatch("analysis"):
             if not (hasattr(self.backend, "stabilize") and self.backend.stabilize()):
                 return False
         self._tried, self.regularization = set(), LADDER * LEAST
         return True
 
     def improve(self) -> bool:
-        """After a poor answer, factorize again in a way that may do better. False if none is left."""
         working = self.regularization
         if self._adjust(LADDER if self._unstable() else 1 / LADDER**1.5) or self._stabilize():
             if self._factorize():
@@ -98,6 +106,14 @@ class Refined:
             if not self._factorize():
                 raise LinearSolverError(self._failure)
         return False
+
+    @property
+    def setting(self) -> float:
+        return self.regularization
+
+    def restore(self, setting: float | None, d: Vector) -> None:
+        self.regularization = setting or LEAST
+        self.set_diagonal(d)
 
     def _unstable(self) -> bool:
         """Whether the last answer was poor through the factor's rounding, and not the regularization's bias."""
@@ -138,6 +154,6 @@ class Refined:
             x[self._dropped] = 0.0
         return Solution(x, residual, residual <= rtol)
 
-    def statistics(self) -> dict[str, Any]:
+    def statistics(self) -> Statistics:
         own = self.backend.statistics() if hasattr(self.backend, "statistics") else {}
         return {**own, "regularization": self.regularization, "refinement_steps": self.refinements}

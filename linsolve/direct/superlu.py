@@ -9,7 +9,7 @@ from scipy.sparse.linalg import spilu, splu
 from linsolve.analysis import fill, memory
 from linsolve.analysis.structure import Structure
 from linsolve.options import LinearOptions
-from linsolve.protocol import LinearSolverError, Matrix, UnsuitableBackendError, Vector
+from linsolve.protocol import LinearSolverError, Matrix, Statistics, UnsuitableBackendError, Vector
 from linsolve.sparse.matrices import with_values
 
 # Below this size it costs less to order at every factorization, with pivoting, than to keep an ordering.
@@ -77,7 +77,7 @@ class SuperLU:
         x[self._order] = self._factor.solve(b[self._order], which)
         return x
 
-    def statistics(self) -> dict[str, Any]:
+    def statistics(self) -> Statistics:
         if self._factor is None:
             return {}
         nonzeros = int(self._factor.nnz)

@@ -1,18 +1,17 @@
 """CG or GMRES, preconditioned by algebraic multigrid that is set up once and kept while it works."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
 from linsolve.analysis.structure import Structure
+from linsolve.engine import Engine
 from linsolve.iterative import krylov
 from linsolve.iterative.multigrid import frame
 from linsolve.iterative.multigrid.hierarchy import Hierarchy, RugeStuben, SmoothedAggregation
 from linsolve.options import LinearOptions
-from linsolve.protocol import Matrix, Solution, UnsuitableBackendError, Vector
-from linsolve.stopwatch import Stopwatch
+from linsolve.protocol import Matrix, Solution, Statistics, UnsuitableBackendError, Vector
 
 # Iterations given to a hierarchy that was built for other values, before it is built anew.
 PATIENCE = 60
@@ -30,12 +29,12 @@ def unavailable() -> None:
     return None
 
 
-class AMG:
+class AMG(Engine):
     name = "amg"
 
     def __init__(self, options: LinearOptions) -> None:
         self._options = options
-        self.stopwatch = Stopwatch()
+        super().__init__()
         self._setups = 0
         self._hierarchy: Hierarchy | None = None
         self._transposed: AMG | None = None
@@ -152,7 +151,7 @@ class AMG:
             self._transposed = other
         return self._transposed
 
-    def statistics(self) -> dict[str, Any]:
+    def statistics(self) -> Statistics:
         if self._hierarchy is None:
             return {}
         return {

@@ -3,21 +3,21 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import Any
+from typing import cast
 
 import numpy as np
 
-from linsolve.analysis.choice import ALWAYS_DIRECT
 from linsolve.analysis.structure import Structure
+from linsolve.choice import ALWAYS_DIRECT
 from linsolve.direct.refinement import LADDER, LEAST, MOST, REFINEMENT_STEPS
+from linsolve.engine import Engine
 from linsolve.iterative.amg import BLOCK_SIZES
 from linsolve.options import LinearOptions
 from linsolve.petsc.library import missing, mpi, parsed, petsc
 from linsolve.petsc.matrix import RowMatrix
 from linsolve.petsc.ranks import PetscRanks
 from linsolve.petsc.system import FACTORIZATIONS, System
-from linsolve.protocol import Solution, UnsuitableBackendError, Vector
-from linsolve.stopwatch import Stopwatch
+from linsolve.protocol import Matrix, Solution, Statistics, UnsuitableBackendError, Vector
 
 # Extra Krylov iterations that call for a new set-up. Set-ups gain less from more ranks, so they are put off.
 SETUP_COST = 20
@@ -41,7 +41,7 @@ MUMPS = "-pc_factor_mat_solver_type mumps -mat_mumps_icntl_14 200"
 unavailable = missing
 
 
-class Petsc:
+class Petsc(Engine):
     """Takes a SciPy matrix, or a `RowMatrix`. With the latter every method is collective."""
 
     name = "petsc"
@@ -49,21 +49,21 @@ class Petsc:
 
     def __init__(self, options: LinearOptions) -> None:
         self._options, self._given = options, parsed(options.petsc_options)
-        self.stopwatch = Stopwatch()
+        super().__init__()
         self._setups, self._multigrid_failed = 0, False
         self._system: System | None = None
         self._transposed: Petsc | None = None
         self._kind: tuple[bool, bool] | None = None
         self.iterative = True
 
-    def analyze(self, matrix: Any, structure: Any) -> None:
+    def analyze(self, matrix: Matrix, structure: Structure) -> None:
         self._modes = structure.near_null_space
 
-    def set_values(self, matrix: Any) -> None:
+    def set_values(self, matrix: Matrix | RowMatrix) -> None:
         if not isinstance(matrix, RowMatrix):
             matrix = RowMatrix(matrix, mpi().COMM_SELF)
         self._matrix, self._transposed = matrix, None
-        self._structure = Structure(matrix, ranks=PetscRanks(matrix.comm))
+        self._structure = Structure(cast(Matrix, matrix), ranks=PetscRanks(matrix.comm))
         kind = (self._structure.symmetric, self._structure.positive_diagonal)
         if kind != self._kind:
             self._configure()
@@ -211,7 +211,6 @@ class Petsc:
         return True
 
     def improve(self) -> bool:
-        """After a poor answer, prepare in a way that may do better. False if none is left."""
         if not self.iterative:
             return self._regularize()
         if (
@@ -247,7 +246,7 @@ class Petsc:
         if cause := self._matrix.any_text(cause):
             raise UnsuitableBackendError(cause)
 
-    def statistics(self) -> dict[str, Any]:
+    def statistics(self) -> Statistics:
         if self._system is None:
             return {}
         facts = {"krylov": self._system.krylov, "preconditioner": self._system.preconditioner}

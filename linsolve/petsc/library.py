@@ -8,6 +8,7 @@ from functools import cache
 from typing import Any
 
 from linsolve.protocol import BackendUnavailableError
+from linsolve.stopwatch import loading
 
 INSTALL = "pip install petsc4py mpi4py, or see the manual's page on MPI for Debian's packages"
 # Before this version, Python's garbage collector can hang a parallel run.
@@ -27,7 +28,8 @@ def mpi() -> Any:
     """The module `mpi4py.MPI`."""
     if reason := missing():
         raise BackendUnavailableError(reason)
-    return importlib.import_module("mpi4py.MPI")
+    with loading():
+        return importlib.import_module("mpi4py.MPI")
 
 
 @cache
@@ -36,8 +38,9 @@ def petsc() -> Any:
     mpi()
     try:
         # PETSc would take over SIGPIPE, SIGTERM and others. This does nothing if it has started already.
-        importlib.import_module("petsc4py").init(["linsolve", "-no_signal_handler"])
-        module = importlib.import_module("petsc4py.PETSc")
+        with loading():
+            importlib.import_module("petsc4py").init(["linsolve", "-no_signal_handler"])
+            module = importlib.import_module("petsc4py.PETSc")
     except (ImportError, ValueError) as error:  # a build for another NumPy raises ValueError
         raise BackendUnavailableError(f"petsc4py does not load ({error}): {INSTALL}") from error
     if module.Sys.getVersion() < OLDEST or module.ScalarType.__name__ != "float64":

@@ -3,6 +3,7 @@
 import numpy as np
 
 from linsolve.protocol import Matrix, Vector
+from linsolve.stopwatch import loading
 
 # From this many nonzeros, loading a kernel costs less than the transposes that it saves.
 SMALLEST_COMPILED = 1_500_000
@@ -11,16 +12,17 @@ SMALLEST_COMPILED = 1_500_000
 def asymmetry(matrix: Matrix, row_sizes: Vector) -> float:
     """The largest |Jᵢⱼ − Jⱼᵢ|, relative to the sizes of rows i and j."""
     if matrix.nnz >= SMALLEST_COMPILED:
-        from linsolve.sparse.kernels import largest_asymmetry
+        with loading():
+            from linsolve.sparse.kernels import largest_asymmetry
 
         return float(largest_asymmetry(matrix.indptr, matrix.indices, matrix.data, 1 / np.sqrt(row_sizes)))
-    columns = matrix.tocsc()
+    columns = matrix.T.tocsr()
     if same_pattern(matrix, columns):
         if np.array_equal(matrix.data, columns.data):
             return 0.0
         difference, values = matrix, matrix.data - columns.data
     else:
-        difference = matrix - columns.T
+        difference = matrix - columns
         values = difference.data
     weights = 1 / np.sqrt(row_sizes)
     relative = np.abs(values) * weights[difference.indices]

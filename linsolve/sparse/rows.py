@@ -1,11 +1,12 @@
 """A matrix made ready for compiled kernels on all cores."""
 
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 
 from linsolve.protocol import Matrix, Vector
 from linsolve.sparse.threads import row_ranges, side_by_side
+from linsolve.stopwatch import loading
 
 
 class Rows:
@@ -17,17 +18,19 @@ class Rows:
         self.arrays = (matrix.indptr.view(unsigned), matrix.indices.view(unsigned), matrix.data)
         self.ranges = [(unsigned(lo), unsigned(hi)) for lo, hi in row_ranges(matrix)]
 
-    def fill(self, kernel: Any, *arguments: Any) -> Vector:
+    def fill(self, kernel: Callable[..., None], *arguments: object) -> Vector:
         out = np.empty(self.n)
         side_by_side(kernel, self.ranges, *self.arrays, *arguments, out)
         return out
 
     def multiply(self, x: Vector) -> Vector:
-        from linsolve.sparse.kernels import multiply
+        with loading():
+            from linsolve.sparse.kernels import multiply
 
         return self.fill(multiply, x)
 
     def multiply_magnitudes(self, x: Vector) -> Vector:
-        from linsolve.sparse.kernels import multiply_magnitudes
+        with loading():
+            from linsolve.sparse.kernels import multiply_magnitudes
 
         return self.fill(multiply_magnitudes, x)

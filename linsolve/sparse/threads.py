@@ -8,11 +8,14 @@ import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
+from scipy.sparse import bsr_array
 
 from linsolve.protocol import Matrix
+
+R = TypeVar("R")
 
 # Sparse kernels wait on memory, which more threads than this do not make faster.
 MOST_THREADS = 8
@@ -28,7 +31,7 @@ def thread_count() -> int:
     return min(cores, MOST_THREADS)
 
 
-def row_ranges(matrix: Matrix) -> list[tuple[int, int]]:
+def row_ranges(matrix: Matrix | bsr_array) -> list[tuple[int, int]]:
     """Ranges of rows with equal work, one for each thread that is worth waking."""
     pieces = max(1, min(thread_count(), matrix.nnz // NONZEROS_PER_THREAD))
     shares = (np.arange(1, pieces) * (matrix.nnz // pieces)).astype(matrix.indptr.dtype)
@@ -36,7 +39,9 @@ def row_ranges(matrix: Matrix) -> list[tuple[int, int]]:
     return list(zip(cuts, cuts[1:], strict=False))
 
 
-def side_by_side(function: Callable[..., Any], pieces: Sequence[tuple[Any, ...]], *shared: Any) -> list[Any]:
+def side_by_side(
+    function: Callable[..., R], pieces: Sequence[tuple[object, ...]], *shared: object
+) -> list[R]:
     """Return `function(*piece, *shared)` for each piece. The first runs on the calling thread."""
     others = [_pool(os.getpid()).submit(function, *piece, *shared) for piece in pieces[1:]]
     try:

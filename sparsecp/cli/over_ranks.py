@@ -4,7 +4,6 @@ import argparse
 import os
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 from sparsecp.cli import files
 from sparsecp.cli.console import BAD_INPUT, NOT_SOLVED, SOLVED
@@ -58,7 +57,7 @@ def run(arguments: argparse.Namespace, options: Options, check_outputs: Check, d
 
 def _solved(
     ranks: MpiRanks, arguments: argparse.Namespace, options: Options, check_outputs: Check
-) -> tuple[Any, Result]:
+) -> tuple[Problem, Result]:
     """The problem and the result, both whole on rank 0."""
     binary, whole = reading.is_binary(ranks, arguments.problem), None
     if binary and arguments.report is not None:

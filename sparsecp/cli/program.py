@@ -3,7 +3,7 @@
 import sys
 import warnings
 from collections.abc import Sequence
-from typing import Any
+from types import ModuleType
 
 import sparsecp
 from linsolve.settings import chosen
@@ -12,7 +12,12 @@ from sparsecp.cli.console import BAD_INPUT, NOT_SOLVED, note
 from sparsecp.cli.parser import Parser
 
 # Each module has `declare(parser)` and `run(arguments)`, and its docstring is the command's help.
-COMMANDS: dict[str, Any] = {"solve": solve, "compare": compare, "generate": generate, "backends": backends}
+COMMANDS: dict[str, ModuleType] = {
+    "solve": solve,
+    "compare": compare,
+    "generate": generate,
+    "backends": backends,
+}
 
 
 def main(argv: Sequence[str] | None = None) -> int:

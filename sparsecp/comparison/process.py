@@ -17,7 +17,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 from time import perf_counter
-from typing import Any, NoReturn
+from typing import Any, BinaryIO, NoReturn
 
 from sparsecp.profile import peak_memory_bytes
 
@@ -72,7 +72,7 @@ def run_limited(job: Job, seconds: float, most_bytes: float) -> Ending:
 class _Watch:
     """The parent's side."""
 
-    def __init__(self, child: int, pipe: Any) -> None:
+    def __init__(self, child: int, pipe: BinaryIO) -> None:
         self._child, self._pipe, self._unread = child, pipe, b""
         self._began, self._ending = perf_counter(), Ending()
         self._baseline: int | None = None

@@ -3,7 +3,6 @@
 import json
 import textwrap
 from dataclasses import dataclass
-from typing import Any
 
 from linsolve import LinearOptions
 from linsolve.settings import settings_of
@@ -112,7 +111,7 @@ def _row(trial: Trial) -> tuple[str, ...]:
     )
 
 
-def _assignments(options: Any, always: str) -> list[str]:
+def _assignments(options: object, always: str) -> list[str]:
     defaults = type(options)()
     values = {name: getattr(options, name) for name in settings_of(options)}
     return [

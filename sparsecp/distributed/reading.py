@@ -93,7 +93,7 @@ def dealt(ranks: MpiRanks, whole: Any) -> LCP:
         if ranks.leader and not isinstance(whole, serial.LCP):
             raise ValueError("a nonlinear problem from a file is solved on one process only")
     modes = whole.near_null_space if ranks.leader else None
-    n, width = ranks.exchanged(ranks.leader and (whole.n, 0 if modes is None else modes.shape[1]))[0]
+    n, width = ranks.exchanged((whole.n if ranks.leader else 0, 0 if modes is None else modes.shape[1]))[0]
     block = BLOCK_SIZES.get(width, 1)
     size = len(ranks.even_share(n, 1 if n % block else block))
 

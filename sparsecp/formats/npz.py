@@ -66,6 +66,7 @@ def read_parts(source: Source) -> stored.LinearParts:
     dense = next((name for name in ("M", "m", "arr_0") if name in names), None)
     if "M" in names and {"data", "shape"} <= names:
         raise source.error("it holds both a dense M and the arrays of a sparse one; keep one")
+    M: Matrix | Vector
     if "data" in names and "M" not in names:
         M, used = _sparse(source, archive), _MATRIX_NAMES
     elif dense is not None:
@@ -158,4 +159,4 @@ def _sparse(source: Source, archive: Archive) -> Matrix:
         raise source.error(f"blocks of shape {data.shape[1:]} do not tile a matrix of shape {shape}")
     grid = np.floor_divide(shape, data.shape[1:])
     blocks = stored.from_compressed(source, "M", grid, indptr, indices, np.ones(len(data)), by_rows=True)
-    return sp.bsr_array((data, blocks.indices, blocks.indptr), shape=shape).tocsr()
+    return sp.bsr_array((data, blocks.indices, blocks.indptr), shape=shape).tocsr().astype(np.float64)

@@ -106,7 +106,7 @@ def check_shape(source: Source, name: str, shape: Any, line: int | None = None) 
 
 def dense(source: Source, name: str, array: Any) -> Any:
     """Fill in a sparse array that stands for vectors, unless that is absurd. Anything else passes."""
-    if not sp.issparse(array):
+    if not bool(sp.issparse(array)):
         return array
     source.claim(8 * math.prod(array.shape), f"{name}, of shape {array.shape},")
     return array.toarray()

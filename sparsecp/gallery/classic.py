@@ -2,14 +2,14 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from sparsecp.problems.arrays import Vector
 from sparsecp.problems.problem import LCP, NCP
 
-Function = Callable[[Vector], Any]
+Function = Callable[[Vector], ArrayLike]
 
 
 @dataclass(frozen=True)
@@ -39,23 +39,25 @@ def classics() -> list[Classic]:
     ]
 
 
-def _classic(name: str, problem: LCP | NCP, starts: Sequence[Any], solutions: Sequence[Any]) -> Classic:
+def _classic(
+    name: str, problem: LCP | NCP, starts: Sequence[object], solutions: Sequence[ArrayLike]
+) -> Classic:
     """A number among the starts stands for a constant vector."""
 
-    def vectors(points: Sequence[Any]) -> tuple[Vector, ...]:
+    def vectors(points: Sequence[object]) -> tuple[Vector, ...]:
         return tuple(np.full(problem.n, point, dtype=float) for point in points)
 
     return Classic(name, problem, vectors(starts), vectors(solutions))
 
 
 def _nonlinear(
-    name: str, f: Function, jac: Function, starts: Sequence[Any], solutions: Sequence[Any]
+    name: str, f: Function, jac: Function, starts: Sequence[object], solutions: Sequence[ArrayLike]
 ) -> Classic:
     def quiet(function: Function) -> Function:
         """Where a function is undefined it returns NaN or infinity, without a warning."""
         return np.errstate(all="ignore")(function)
 
-    return _classic(name, NCP(quiet(f), quiet(jac), len(solutions[0])), starts, solutions)
+    return _classic(name, NCP(quiet(f), quiet(jac), np.size(solutions[0])), starts, solutions)
 
 
 def _kojima_family() -> list[Classic]:
@@ -64,7 +66,7 @@ def _kojima_family() -> list[Classic]:
     starts = [0, 1, 100, [1, 0, 1, 0], [1, 0, 0, 0], [0, 1, 1, 0], [0, 1, 0, 1], [1.25, 0, 0, 0.5]]
     shared = [6**0.5 / 2, 0, 0, 0.5]
 
-    def member(name: str, a23: float, a34: float, b3: float, solutions: list[Any]) -> Classic:
+    def member(name: str, a23: float, a34: float, b3: float, solutions: list[ArrayLike]) -> Classic:
         linear = np.array([[0, 0, 1, 3], [1, 0, a23, 2], [0, 0, 2, a34], [0, 0, 2, 3]])
 
         def f(x: Vector) -> Vector:
@@ -80,11 +82,11 @@ def _kojima_family() -> list[Classic]:
     return [member("kojima-shindo", 10, 9, 9, [[1, 0, 3, 0], shared]), member("josephy", 3, 3, 1, [shared])]
 
 
-def _mathiesen(name: str, endowment: float, solutions: list[Any]) -> Classic:
+def _mathiesen(name: str, endowment: float, solutions: list[ArrayLike]) -> Classic:
     """A Walrasian economy: one activity level and three prices, of which only the ratios matter."""
     share = 0.75
 
-    def f(x: Vector) -> Any:
+    def f(x: Vector) -> ArrayLike:
         level, p, w, r = x
         income = w + endowment * r
         return [
@@ -94,7 +96,7 @@ def _mathiesen(name: str, endowment: float, solutions: list[Any]) -> Classic:
             endowment - level,
         ]
 
-    def jac(x: Vector) -> Any:
+    def jac(x: Vector) -> ArrayLike:
         _, p, w, r = x
         return [
             [0, -1, 1, 1],
@@ -107,7 +109,7 @@ def _mathiesen(name: str, endowment: float, solutions: list[Any]) -> Classic:
 
 
 def _modified_mathiesen() -> Classic:
-    def f(x: Vector) -> Any:
+    def f(x: Vector) -> ArrayLike:
         level, p, w, r = x
         return [
             w + r - p,
@@ -116,7 +118,7 @@ def _modified_mathiesen() -> Classic:
             3 - level,
         ]
 
-    def jac(x: Vector) -> Any:
+    def jac(x: Vector) -> ArrayLike:
         _, p, w, r = x
         return [
             [0, -1, 1, 1],
@@ -128,7 +130,9 @@ def _modified_mathiesen() -> Classic:
     return _nonlinear("mathiesen-modified", f, jac, [1, 100], [[t, 0, 0, 0] for t in (0, 1.5, 3)])
 
 
-def _cournot(costs: Any, powers: Any, scale: float, elasticity: float) -> tuple[Function, Function]:
+def _cournot(
+    costs: Sequence[float], powers: Sequence[float], scale: float, elasticity: float
+) -> tuple[Function, Function]:
     """Each firm's marginal cost less its marginal revenue, and the Jacobian of that."""
     exponents = 1 / np.array(powers)
 

@@ -71,7 +71,7 @@ def bratu_obstacle(size: int) -> NCP:
 
     def jac(u: Vector) -> Matrix:
         with np.errstate(over="ignore"):
-            return laplacian / grid.h**2 + sp.diags_array(BRATU_WEIGHT * np.exp(u), format="csr")
+            return laplacian * grid.h**-2 + sp.diags_array(BRATU_WEIGHT * np.exp(u), format="csr")
 
     x, y = grid.coordinates()
     return NCP(f, jac, grid.n, lower=0.5 - x**2 - y**2)

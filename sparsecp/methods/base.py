@@ -1,10 +1,13 @@
 """What the loop asks of a method: start, and step."""
 
 from dataclasses import dataclass
-from typing import Generic, TypeVar
+from typing import Any, Generic, Self, TypeAlias, TypeVar
 
+from sparsecp.options import Options
 from sparsecp.preparation.scaled import ScaledProblem
 from sparsecp.problems.arrays import Vector
+from sparsecp.problems.model import model_of
+from sparsecp.problems.problem import LCP, Problem
 
 
 class Stalled(Exception):
@@ -24,6 +27,7 @@ P = TypeVar("P", bound=Point)
 
 class Method(Generic[P]):
     name: str
+    linear_only = False
     # The loop gives up after this many steps that together do not halve the merit; None leaves it to the method.
     patience: int | None = 25
     # Whether the loop may end the path early with active-set steps.
@@ -34,10 +38,18 @@ class Method(Generic[P]):
     def __init__(self, scaled: ScaledProblem) -> None:
         self.scaled, self.ranks = scaled, scaled.ranks
 
-    @property
-    def label(self) -> str:
-        """The name of the steps in the history."""
-        return self.name
+    @classmethod
+    def refusal(cls, problem: Problem, options: Options) -> str | None:
+        """Why it cannot take this problem or these options, as the end of a sentence that begins with its name."""
+        if cls.linear_only and not isinstance(problem, LCP):
+            return "is for linear problems only; choose auto or interior"
+        reason = model_of(problem).refusal(cls.name)
+        return reason and f"{reason}; choose auto or interior"
+
+    @classmethod
+    def named(cls, scaled: ScaledProblem) -> Self:
+        """The method as it runs for a user who has asked for it."""
+        return cls(scaled)
 
     def start(self, x0: Vector | None) -> P:
         raise NotImplementedError
@@ -52,3 +64,7 @@ class Method(Generic[P]):
     def may_stop(self, point: P) -> bool:
         """False while the method aims at one particular solution, and is not yet near it."""
         return True
+
+
+# A method is only ever given back the points that it made.
+AnyMethod: TypeAlias = Method[Any]

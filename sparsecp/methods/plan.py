@@ -1,12 +1,12 @@
 """Which methods run, and in what order."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any
 
-from linsolve.analysis.choice import ALWAYS_DIRECT, has_modes
+from linsolve.choice import ALWAYS_DIRECT, has_modes
+from linsolve.iterative.amg import AMG
 from linsolve.iterative.multigrid.frame import diffusion_like
-from sparsecp.methods.base import Method
+from sparsecp.methods.base import AnyMethod
 from sparsecp.methods.paths import homogeneous, homotopy, regularized, smoothing
 from sparsecp.methods.paths.interior import Interior
 from sparsecp.methods.shortcuts import gradient, lemke
@@ -15,8 +15,7 @@ from sparsecp.methods.shortcuts.coarse_to_fine import CoarseToFine
 from sparsecp.options import VARIANTS, Options
 from sparsecp.preparation.scaled import ScaledProblem
 from sparsecp.problems.arrays import Vector
-from sparsecp.problems.model import model_of
-from sparsecp.problems.problem import LCP, Problem
+from sparsecp.problems.problem import Problem
 
 # Active-set steps before a path is followed: how many may fail to gain, and how many there may be.
 SETBACKS, MOST_STEPS = 1, 12
@@ -31,14 +30,22 @@ RESTART_DISTANCES = (10.0, 1e3)
 # The same for a linear problem, whose solution may lie much nearer or farther than is usual.
 NEAREST, FARTHEST = 1.0, 1e8
 
-PATHS: dict[str, Any] = {
-    "interior": Interior,
-    "smoothing": smoothing.Smoothing,
-    "homotopy": homotopy.Homotopy,
-    "homogeneous": homogeneous.Homogeneous,
-    "regularized": regularized.Regularized,
+PATHS: dict[str, type[Interior | homogeneous.Homogeneous]] = {
+    kind.name: kind
+    for kind in (
+        Interior,
+        smoothing.Smoothing,
+        homotopy.Homotopy,
+        homogeneous.Homogeneous,
+        regularized.Regularized,
+    )
 }
-PUBLISHED: dict[str, Any] = {
+# Every method that a user can name.
+NAMED: dict[str, type[AnyMethod]] = {
+    **PATHS,
+    **{kind.name: kind for kind in (ActiveSet, CoarseToFine, gradient.Gradient, lemke.Lemke)},
+}
+PUBLISHED: dict[str, Callable[[ScaledProblem, str, str], AnyMethod]] = {
     "smoothing": smoothing.PublishedSmoothing,
     "homotopy": homotopy.PublishedHomotopy,
     "homogeneous": homogeneous.PublishedHomogeneous,
@@ -50,7 +57,7 @@ PUBLISHED: dict[str, Any] = {
 class Stage:
     """A method and its start. The failure of a `shortcut` says nothing about the problem."""
 
-    method: Method[Any]
+    method: AnyMethod
     x0: Vector | None = None
     shortcut: bool = False
 
@@ -58,27 +65,16 @@ class Stage:
 def check_plan(problem: Problem, options: Options) -> None:
     """Refuse a method that cannot take this problem, before any work."""
     name = VARIANTS.get(options.variant, options.method)
-    if name in ("coarse-to-fine", "gradient", "lemke") and not isinstance(problem, LCP):
-        raise ValueError(f"the method {name} is for linear problems only; choose auto or interior")
-    if reason := model_of(problem).refusal(name):
-        raise ValueError(f"the method {name} {reason}; choose auto or interior")
-    if name == "lemke" and problem.n > lemke.LARGEST:
-        raise ValueError(f"lemke is dense, and takes at most {lemke.LARGEST} unknowns, not {problem.n}")
-    if name == "coarse-to-fine" and getattr(options.linear_solver, "name", "") not in ("auto", "amg"):
-        raise ValueError("the method coarse-to-fine needs the linear solver amg")
-    if name == "homogeneous":
-        homogeneous.check_bounds(problem)
+    if name in NAMED and (reason := NAMED[name].refusal(problem, options)):
+        raise ValueError(f"the method {name} {reason}")
 
 
 def plan(scaled: ScaledProblem, options: Options, x0: Vector | None) -> Iterator[Stage]:
     if options.variant != "practical":
         yield Stage(PUBLISHED[VARIANTS[options.variant]](scaled, options.variant, options.cone), x0)
     elif options.method == "auto":
-        yield from _shortcuts(scaled, x0)
-        yield from _paths(scaled, x0)
-    elif options.method == "coarse-to-fine":
-        scaled.strategy.prefer("amg", "coarse-to-fine needs it")
-        yield Stage(CoarseToFine(scaled), x0)
+        yield from _shortcuts(scaled, options, x0)
+        yield from _paths(scaled, options, x0)
     elif options.method in PATHS:
         kind = PATHS[options.method]
         if x0 is not None:
@@ -87,7 +83,7 @@ def plan(scaled: ScaledProblem, options: Options, x0: Vector | None) -> Iterator
         for distance in (NEAREST, FARTHEST) if scaled.linear else ():
             yield Stage(kind(scaled, distance))
     else:
-        yield Stage(gradient.Gradient(scaled) if options.method == "gradient" else lemke.Lemke(scaled), x0)
+        yield Stage(NAMED[options.method].named(scaled), x0)
 
 
 def may_retry(options: Options) -> bool:
@@ -101,26 +97,26 @@ def retry(scaled: ScaledProblem, options: Options, x: Vector) -> Iterator[Stage]
     yield Stage(PATHS.get(options.method, Interior)(scaled), None if scaled.linear else x)
 
 
-def _offered(scaled: ScaledProblem, name: str) -> bool:
-    return scaled.linear and not scaled.model.refusal(name)
-
-
-def _impatient(method: Method[Any], x0: Vector, patience: int) -> Stage:
+def _impatient(method: AnyMethod, x0: Vector, patience: int) -> Stage:
     """A path from a guess. For a linear problem a cold start is sure, so a slow path is soon given up."""
     if method.scaled.linear:
         method.patience = patience
     return Stage(method, x0, shortcut=True)
 
 
-def _shortcuts(scaled: ScaledProblem, x0: Vector | None) -> Iterator[Stage]:
+def _shortcuts(scaled: ScaledProblem, options: Options, x0: Vector | None) -> Iterator[Stage]:
     """Methods that are much faster where they work, and soon stall where they do not."""
     large = scaled.ranks.count(scaled.lower) >= ALWAYS_DIRECT
-    multigrid = large and _offered(scaled, "coarse-to-fine") and _suits_multigrid(scaled)
+    multigrid = large and not CoarseToFine.refusal(scaled.problem, options) and _suits_multigrid(scaled)
     if multigrid:
         if x0 is not None:
             yield Stage(CoarseToFine(scaled, MOST_STEPS), x0, shortcut=True)
         yield Stage(CoarseToFine(scaled), shortcut=True)
-    elif large and _offered(scaled, "gradient") and (steps := _gradient_budget(scaled)):
+    elif (
+        large
+        and not gradient.Gradient.refusal(scaled.problem, options)
+        and (steps := _gradient_budget(scaled))
+    ):
         yield Stage(gradient.Gradient(scaled, steps), x0, shortcut=True)
     elif scaled.linear and not large and scaled.strategy.structure.positive_diagonal:
         yield Stage(ActiveSet(scaled, SMALL_SETBACKS, SMALL_MOST_STEPS), x0, shortcut=True)
@@ -135,7 +131,7 @@ def _suits_multigrid(scaled: ScaledProblem) -> bool:
     suited = diffusion_like(structure) or (
         structure.positive_diagonal and has_modes(structure) and structure.symmetric
     )
-    return suited and scaled.strategy.built_in and scaled.strategy.choice().names[0] == "amg"
+    return suited and scaled.strategy.built_in and scaled.strategy.choice().names[0] == AMG.name
 
 
 def _gradient_budget(scaled: ScaledProblem) -> float:
@@ -152,11 +148,11 @@ def _gradient_budget(scaled: ScaledProblem) -> float:
     return steps if steps >= 2 * gradient.USUAL_BLOCK else 0.0
 
 
-def _paths(scaled: ScaledProblem, x0: Vector | None) -> Iterator[Stage]:
+def _paths(scaled: ScaledProblem, options: Options, x0: Vector | None) -> Iterator[Stage]:
     if scaled.linear:
         yield Stage(Interior(scaled))
         yield Stage(Interior(scaled, NEAREST))
-        if _offered(scaled, "lemke") and scaled.lower.size <= lemke.LARGEST:
+        if not lemke.Lemke.refusal(scaled.problem, options):
             yield Stage(lemke.Lemke(scaled))
         yield Stage(Interior(scaled, FARTHEST))
         yield Stage(smoothing.Smoothing(scaled))

@@ -1,13 +1,15 @@
 """One solve: the plan's methods in turn on the shared loop, and the result that comes of them."""
 
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections.abc import Iterator
 
 from linsolve import LinearSolverError
+from linsolve.choice import ALWAYS_DIRECT
 from linsolve.protocol import UnsuitableBackendError
 from sparsecp.methods.base import Stalled
-from sparsecp.methods.loop import LimitReached, Loop
+from sparsecp.methods.journal import Journal, LimitReached
+from sparsecp.methods.loop import Loop
 from sparsecp.methods.plan import Stage, may_retry, plan, retry
+from sparsecp.methods.referee import Referee
 from sparsecp.options import VARIANTS, Options
 from sparsecp.preparation.preparation import Preparation
 from sparsecp.preparation.scaled import EvaluationError, ScaledProblem
@@ -15,7 +17,7 @@ from sparsecp.problems.arrays import Vector
 from sparsecp.problems.model import model_of
 from sparsecp.problems.problem import Problem
 from sparsecp.profile import PHASES, Profile, peak_memory_bytes
-from sparsecp.result import Iteration, Result, Status
+from sparsecp.result import Callback, Result, Status
 from sparsecp.verification import advice
 from sparsecp.verification.infeasibility import Proof, find_proof
 from sparsecp.verification.verdict import Check, Verdict, worst_rows
@@ -27,6 +29,8 @@ FAILURES = {
 }
 # A failure is tried again in the units of its best point, if those differ by this factor from all before; so often.
 OTHER_UNITS, MOST_RETRIES = 1e3, 4
+# A factorization that uses this share of the tolerance has not found the right active set.
+INEXACT = 1e-3
 
 
 class Run:
@@ -35,16 +39,19 @@ class Run:
         problem: Problem,
         preparation: Preparation,
         options: Options,
-        callback: Callable[[Iteration], Any] | None,
+        callback: Callback | None,
         began: float,
     ) -> None:
         self._problem, self._preparation, self._options = problem, preparation, options
-        self._model, self._callback, self._began = model_of(problem), callback, began
-        self._loop: Loop | None = None
+        self._model, self._journal = (
+            model_of(problem),
+            Journal(options, callback, began, preparation.strategy),
+        )
+        self._referee: Referee | None = None
         self._tried: list[str] = []
         self._failures: list[tuple[str, Exception]] = []
         self._proof: Proof | None = None
-        self._sought_proof = False
+        self._searched: list[ScaledProblem] = []  # the forms in which a proof was sought
         self.cautions: list[str] = []
 
     def result(self, x0: Vector | None) -> Result:
@@ -57,7 +64,7 @@ class Run:
         except KeyboardInterrupt:
             status, cause = Status.INTERRUPTED, "Ctrl-C"
         verdict = self._final_verdict(x0)
-        history = tuple(self._loop.history) if self._loop else ()
+        history = tuple(self._journal.history)
         worst = worst_rows(verdict, self._problem)
         if status is Status.INFEASIBLE and self._proof:
             message = advice.proved(self._model, self._proof)
@@ -67,10 +74,7 @@ class Run:
             message = advice.solved(verdict, len(history), self.cautions)
         else:
             message = advice.failed(self._model, status, cause, verdict, worst, self._proof)
-        profile, self._loop = (
-            self._profile(),
-            None,
-        )  # the loop holds this run, and a circle would hold the memory
+        profile = self._profile()
         return Result(
             x=verdict.x,
             y=verdict.y,
@@ -93,19 +97,22 @@ class Run:
             forms = scaling.first() if options.variant == "practical" else [scaling.unscaled()]
         self._used, self._retries = list(forms), MOST_RETRIES * may_retry(options)
         check = Check(self._problem, options.tol, scaling)
-        loop = self._loop = Loop(check, forms[0], options, self._callback, self._began, self._misfits)
+        referee = self._referee = Referee(check, forms[0])
+        loop = Loop(referee, self._journal, self._misfits)
         least_norm = VARIANTS.get(options.variant, options.method) == "regularized"
-        if loop.accepts_start(None if x0 is None else forms[0].inward(x0), least_norm):
+        if referee.accepts_start(None if x0 is None else forms[0].inward(x0), least_norm):
             return Status.SOLVED, ""
-        for stage in self._stages(loop, forms, x0):
+        for stage in self._stages(referee, forms, x0):
             failure = self._attempt(loop, stage)
-            if loop.verdict is not None:
+            if referee.verdict is not None and stage.shortcut and self._improvable(referee):
+                referee.set_aside()
+            elif referee.verdict is not None or (referee.reserve is not None and not stage.shortcut):
                 return Status.SOLVED, ""
             if isinstance(failure, UnsuitableBackendError):
                 return Status.LINEAR_SOLVER_ERROR, str(failure)
             if failure and not stage.shortcut:
                 self._failures.append((stage.method.name, failure))
-                if self._proves_infeasible(loop):
+                if self._proves_infeasible(referee):
                     return Status.INFEASIBLE, ""
         statuses = {
             FAILURES[kind] for _, error in self._failures for kind in FAILURES if isinstance(error, kind)
@@ -113,44 +120,52 @@ class Run:
         causes = dict.fromkeys(f"{name}: {failure}" for name, failure in self._failures)
         return statuses.pop() if len(statuses) == 1 else Status.STALLED, "; ".join(causes)
 
-    def _stages(self, loop: Loop, forms: list[ScaledProblem], x0: Vector | None) -> Iterator[Stage]:
+    def _stages(self, referee: Referee, forms: list[ScaledProblem], x0: Vector | None) -> Iterator[Stage]:
         """The plan on each scaled form, with retries between. The next is asked for only after a failure."""
         for scaled in forms:
-            self._use(loop, scaled)
+            self._use(referee, scaled)
             for stage in plan(scaled, self._options, None if x0 is None else scaled.inward(x0)):
                 yield stage
                 while (
-                    not stage.shortcut and loop.best is not None and (other := self._other_units(loop.best))
+                    not stage.shortcut
+                    and referee.best is not None
+                    and (other := self._other_units(referee.best))
                 ):
-                    x = other.inward(loop.scaled.outward(loop.scaled.clip(loop.best)))
+                    x = other.inward(referee.scaled.outward(referee.scaled.clip(referee.best)))
                     self._used.append(other)
                     self._retries -= 1
-                    self._use(loop, other)
+                    self._use(referee, other)
                     yield from retry(other, self._options, x)
-                self._use(loop, scaled)
+                self._use(referee, scaled)
 
     def _other_units(self, x: Vector) -> ScaledProblem | None:
         """The problem in the units of a point of the loop's, if those are worth a retry."""
-        assert self._loop is not None
+        assert self._referee is not None
         if not self._retries:
             return None
         with self._preparation.stopwatch("scaling"):
-            other = self._scaling.around(self._loop.scaled.outward(self._loop.scaled.clip(x)))
+            other = self._scaling.around(self._referee.scaled.outward(self._referee.scaled.clip(x)))
         return other if other and min(map(other.apart_from, self._used)) >= OTHER_UNITS else None
+
+    def _improvable(self, referee: Referee) -> bool:
+        """A small linear problem that only just passes is worth a path: its data may share a large offset."""
+        assert referee.verdict is not None
+        small = referee.scaled.linear and self._problem.n < ALWAYS_DIRECT and referee.reserve is None
+        return small and referee.verdict.excess > INEXACT and not self._preparation.strategy.iterative
 
     def _misfits(self, x: Vector) -> bool:
         return self._other_units(x) is not None
 
-    def _use(self, loop: Loop, scaled: ScaledProblem) -> None:
+    def _use(self, referee: Referee, scaled: ScaledProblem) -> None:
         self._preparation.use(scaled)
-        if loop.scaled is not scaled:
-            loop.use(scaled)
+        if referee.scaled is not scaled:
+            referee.use(scaled)
 
     def _attempt(self, loop: Loop, stage: Stage) -> Exception | None:
         backend_failed = any(isinstance(failure, LinearSolverError) for _, failure in self._failures)
         if backend_failed and not (stage.method.uses_linear_solver or self._preparation.strategy.automatic):
             return None
-        loop.check_limits()
+        self._journal.check_limits()
         if self._tried[-1:] != [stage.method.name]:
             self._tried.append(stage.method.name)
         try:
@@ -159,14 +174,15 @@ class Run:
             return failure.with_traceback(None)
         return None
 
-    def _proves_infeasible(self, loop: Loop) -> bool:
-        if loop.scaled.linear and not self._sought_proof and not self._model.refusal("certificate"):
-            self._sought_proof = True
-            self._proof = find_proof(loop.scaled, loop.last, loop.seconds_left())
+    def _proves_infeasible(self, referee: Referee) -> bool:
+        scaled = referee.scaled
+        if scaled.linear and scaled not in self._searched and not self._model.refusal("certificate"):
+            self._searched.append(scaled)
+            self._proof = find_proof(scaled, referee.last, self._journal.seconds_left()) or self._proof
         return self._proof is not None and self._proof.exact
 
     def _final_verdict(self, x0: Vector | None) -> Verdict:
-        verdict = self._loop.best_verdict() if self._loop else None
+        verdict = self._referee.best_verdict() if self._referee else None
         # Where no method has started, there may be no scaling either.
         return verdict or Check(self._problem, 0.0, None)(
             self._model.region.nearest(0.0 if x0 is None else x0)
@@ -178,7 +194,7 @@ class Run:
         if not any(phase in stopwatch.calls for phase in ("solve", "factorization", "amg_setup")):
             facts = {"name": "none", "reason": facts["reason"] or "no linear system had to be solved"}
         totals = stopwatch.read()
-        readings: list[dict[str, float]] = [{}, *(self._loop.phases if self._loop else ())]
+        readings: list[dict[str, float]] = [{}, *self._journal.phases]
         by_iteration = tuple(
             {phase: now.get(phase, 0.0) - before.get(phase, 0.0) for phase in PHASES}
             for before, now in zip(readings, readings[1:], strict=False)

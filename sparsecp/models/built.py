@@ -14,12 +14,11 @@ OWN_LEEWAY = 100.0
 class BuiltLCP(LCP):
     """`Solver.update` may edit the internal form. A reading must then follow the edit, or refuse."""
 
-    def _assemble(self, M: Matrix, q: Vector, lower: Any, upper: Any, modes: Vector | None = None) -> None:
+    def _assemble(
+        self, M: Matrix, q: Vector, lower: Vector | float, upper: Vector | float, modes: Vector | None = None
+    ) -> None:
         """Take a checked M, which may be shared."""
         self.M, self.n, self.near_null_space = M, q.size, modes
-        self._fill(q, lower, upper)
-
-    def _fill(self, q: Vector, lower: Any, upper: Any) -> None:
         self._change(None, q)
         self.lower, self.upper = as_bounds(lower, upper, self.n)
         self._built = self.M, self.q.copy(), self.lower.copy(), self.upper.copy()

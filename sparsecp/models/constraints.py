@@ -103,7 +103,7 @@ class Constraints:
         """The rows of A that a Farkas vector uses, and the variables whose own bounds it uses too."""
         weights, singles = np.zeros(self.rows), self._singles
         np.add.at(weights, self._row_of_multiplier, certificate[self.variables :])
-        slope = weights @ self._A
+        slope = np.asarray(weights @ self._A)
         used = np.abs(slope) > CANCELLED * (np.abs(weights) @ abs(self._A))
         owners = used[singles.columns] & np.where(
             slope[singles.columns] > 0, singles.sets_upper, singles.sets_lower

@@ -1,5 +1,6 @@
 """Convex quadratic and linear programs, through their optimality conditions."""
 
+import copy
 from typing import Any, Self
 
 import numpy as np
@@ -26,9 +27,17 @@ class QuadraticProgram(BuiltLCP):
     def __init__(self, given: dict[str, Any], like: "QuadraticProgram | None" = None) -> None:
         """`given` has the checked arguments of `from_qp`. The matrix of `like` is shared if it is the same."""
         self._given = given
-        constraints = self._constraints = Constraints(
-            given["A"], (given["lower"], given["upper"]), (given["x_lower"], given["x_upper"])
+        n, same_rows = given["c"].size, like is not None and like._given["A"] is given["A"]
+        self._rows: Matrix = (
+            like._rows
+            if like and same_rows and like._rows.shape[1] == n
+            else sp.csr_array((0, n))
+            if given["A"] is None
+            else given["A"]
         )
+        sides = as_bounds(given["lower"], given["upper"], self._rows.shape[0])
+        bounds = as_bounds(given["x_lower"], given["x_upper"], n, ("x_lower", "x_upper"))
+        constraints = self._constraints = Constraints(self._rows, sides, bounds)
         shared = like and like._given["P"] is given["P"] and constraints.same_matrix(like._constraints)
         M = like.M if like and shared else constraints.matrix(given["P"])
         self._assemble(M, constraints.constants(given["c"]), constraints.lower, constraints.upper)
@@ -141,7 +150,7 @@ def from_qp(
 
 
 def _checked(given: dict[str, Any], changed: set[str]) -> dict[str, Any]:
-    """The arguments of `from_qp` as private arrays. A matrix that has not `changed` is one already."""
+    """Private copies of the arguments of `from_qp`. A matrix that has not `changed` is one already."""
     P, A, lower, upper = (given[name] for name in ("P", "A", "lower", "upper"))
     if P is None:
         P = sp.csr_array((real_array(given["c"], "c").size,) * 2)
@@ -149,20 +158,22 @@ def _checked(given: dict[str, Any], changed: set[str]) -> dict[str, Any]:
         P = as_matrix(_convex(as_matrix(P, "P")), "P")
     n = P.shape[0]
     c = as_vector(given["c"], "c", n)
+    if A is None and not (lower is None and upper is None) and changed & {"lower", "upper"}:
+        raise ValueError("lower and upper limit Ax, but A is None; bound x with x_lower and x_upper")
     if A is None:
-        if any(side is not None and name in changed for name, side in (("lower", lower), ("upper", upper))):
-            raise ValueError("lower and upper limit Ax, but A is None; bound x with x_lower and x_upper")
-        A, lower, upper = sp.csr_array((0, n)), None, None
-    if "A" in changed:
+        lower = upper = None
+    elif "A" in changed:
         A = as_matrix(A, "A", square=False)
-    elif not A.shape[0] and changed & {"lower", "upper"}:
-        raise ValueError("lower and upper limit Ax, but A has no rows; bound x with x_lower and x_upper")
-    if A.shape[1] != n:
+    if A is not None and A.shape[1] != n:
         raise ValueError(f"A must have {n} columns, one for each variable, but has shape {A.shape}")
-    lower, upper = as_bounds(lower, upper, A.shape[0])
-    x_lower, x_upper = as_bounds(given["x_lower"], given["x_upper"], n, ("x_lower", "x_upper"))
-    limits = {"lower": lower, "upper": upper, "x_lower": x_lower, "x_upper": x_upper}
-    return {"P": P, "c": c, "A": A, **limits, "constant": as_vector(given["constant"], "constant", 1)[0]}
+    limits = {"lower": lower, "upper": upper, "x_lower": given["x_lower"], "x_upper": given["x_upper"]}
+    return {
+        "P": P,
+        "c": c,
+        "A": A,
+        **copy.deepcopy(limits),
+        "constant": as_vector(given["constant"], "constant", 1)[0],
+    }
 
 
 def _convex(P: Matrix) -> Matrix:

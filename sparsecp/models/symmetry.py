@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.sparse as sp
 
-from sparsecp.problems.arrays import Matrix
+from sparsecp.problems.arrays import Matrix, Vector
 
 # Entries rounded to six digits move the eigenvalues of a matrix with unit diagonal by about this much.
 CURVATURE_TOLERANCE = 1e-5
@@ -40,12 +40,12 @@ def has_negative_curvature(P: Matrix) -> bool:
 
 def _conjugate_gradients_break_down(S: Matrix) -> bool:
     """A direction of negative curvature turns up as soon as the Krylov space holds one."""
-    residual = np.random.default_rng(0).standard_normal(S.shape[0])
+    residual: Vector = np.random.default_rng(0).standard_normal(S.shape[0])
     direction = residual.copy()
     square = residual @ residual
     converged = square * np.finfo(float).eps ** 2
     for _ in range(CURVATURE_STEPS):
-        image = S @ direction
+        image: Vector = S @ direction
         curvature = direction @ image
         if curvature <= 0:
             return True

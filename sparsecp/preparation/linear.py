@@ -8,7 +8,7 @@ from linsolve.analysis.structure import Structure
 from linsolve.iterative.krylov import Map
 from linsolve.strategy import Strategy
 from sparsecp.preparation import presolve, units
-from sparsecp.preparation.equilibration import equilibrate, scaled_modes
+from sparsecp.preparation.equilibration import Equilibration, equilibrate, scaled_modes
 from sparsecp.preparation.scaled import EvaluationError, Gauge, ScaledProblem
 from sparsecp.problems.arrays import ROUNDING, Vector
 from sparsecp.problems.box import natural_residual
@@ -17,6 +17,8 @@ from sparsecp.problems.problem import LCP
 
 # The weight of a diagonal against the constraints is kept from the last solve, if it is right to this factor.
 KEPT_WITHIN = 64.0
+# A point with this relative error becomes the origin of a retry, whose unit is this multiple of the error, or the last.
+NEARLY_SOLVED, MAGNIFIED, FINEST = 1e-5, 10.0, 1e-9
 
 
 class PreparedMatrix:
@@ -27,7 +29,9 @@ class PreparedMatrix:
         self.ranks = ranks = model_of(problem).ranks
         matrix, self.identity_rows = presolve.without_identity_columns(problem.M, ranks)
         like = previous.equilibration if previous else None
-        self.equilibration = equilibrate(matrix, problem.near_null_space, like, ranks, problem.q)
+        self.equilibration: Equilibration = equilibrate(
+            matrix, problem.near_null_space, like, ranks, problem.q
+        )
         self.deciding = presolve.deciding_rows(self.equilibration, self.identity_rows)
         self.magnitudes: Map = ranks.magnitudes(problem.M)
         self._weights, self._weighted = np.ones(()), self.equilibration.structure
@@ -53,11 +57,13 @@ class PreparedMatrix:
 
 @dataclass(frozen=True, eq=False)
 class Origin:
-    """The problem at o, the point of the box nearest to 0. All but `scale` and `offset` is equilibrated."""
+    """The problem at o, the point of the box nearest to 0. The last three are equilibrated."""
 
     scale: float  # the largest of |q| and |f(o)|, as given
     offset: Vector | None  # the values of the variables that their own rows decide
-    data: Vector  # the larger of |q| and |f(o)|, in the other rows that are not fixed
+    point: Vector  # o, with those values
+    data: Vector  # |f(o)|, in the other rows that are not fixed
+    loads: Vector  # |q| there
     violation: Vector  # their natural residual, where it is more than rounding
 
 
@@ -78,7 +84,9 @@ def origin_of(problem: LCP, prepared: PreparedMatrix) -> Origin:
     if y is not problem.q:
         y[np.abs(y) <= ROUNDING * (prepared.magnitudes(np.abs(origin)) + loads)] = 0.0
     violation = natural_residual(origin, y * (rows * columns), problem.lower, problem.upper) / columns
-    return Origin(scale, offset, rows * np.maximum(loads, np.abs(y)) * counted, violation * counted)
+    return Origin(
+        scale, offset, origin, rows * np.abs(y) * counted, rows * loads * counted, violation * counted
+    )
 
 
 class LinearScaling:
@@ -88,19 +96,33 @@ class LinearScaling:
         self.problem, self.prepared, self._strategy = problem, prepared, strategy
         self.origin = origin_of(problem, prepared)
         region = self._region = model_of(problem).region
-        self._sizes = units.of_data(prepared.equilibration, self.origin.data, self.origin.violation, region)
+        origin, paired = self.origin, prepared.equilibration.groups.paired
+        self._data = np.where(paired, origin.data, np.maximum(origin.data, origin.loads))
+        self._sizes = units.of_data(prepared.equilibration, self._data, origin.violation, region)
 
     def first(self) -> list[ScaledProblem]:
         """In the units of the data."""
         return [self._scaled(self._sizes, keep=True)]
 
     def around(self, x: Vector) -> ScaledProblem:
-        """In the units in which x is near 1."""
-        equilibration, offset = self.prepared.equilibration, self.origin.offset
-        sizes = equilibration.groups.across(
-            np.abs(x if offset is None else x - offset) / equilibration.columns
+        """In the units in which x is near 1; or, if x is nearly a solution, from x and in those of its error."""
+        equilibration, groups, region = (
+            self.prepared.equilibration,
+            self.prepared.equilibration.groups,
+            self._region,
         )
-        return self._scaled(np.where(sizes > 0, sizes, self._sizes), keep=False)
+        sizes = groups.across(np.abs(x - self.origin.point) / equilibration.columns)
+        sizes = np.where(sizes > 0, sizes, self._sizes)
+        down, up = units.balanced(equilibration, sizes, region)
+        y = self.problem.f(x) * equilibration.rows / down
+        errors = region.residual(x, y * equilibration.columns * up) / (equilibration.columns * up)
+        if not self.prepared.ranks.max(errors, 0.0) <= NEARLY_SOLVED:
+            return self._scaled(sizes, keep=False)
+        in_f = (
+            errors >= np.abs(y) / 2
+        )  # the others are distances from a bound, which the other kind of row feels
+        left = np.maximum(groups.kinds.largest(errors * in_f), groups.across(errors * ~in_f))
+        return self._scaled(down * np.clip(MAGNIFIED * left, FINEST, 1.0), keep=False, centre=x)
 
     def unscaled(self) -> ScaledProblem:
         ones, ranks = np.ones(self.problem.lower.size), self.prepared.ranks
@@ -116,13 +138,13 @@ class LinearScaling:
             idle = idle | (groups.paired & unmoved)
         return idle if self.prepared.ranks.any(idle) else None
 
-    def _scaled(self, sizes: Vector, keep: bool) -> ScaledProblem:
+    def _scaled(self, sizes: Vector, keep: bool, centre: Vector | None = None) -> ScaledProblem:
         prepared, origin, equilibration = self.prepared, self.origin, self.prepared.equilibration
         down, up, structure = prepared.weighted(*units.balanced(equilibration, sizes, self._region), keep)
         rows, columns = equilibration.rows / down, equilibration.columns * up
 
         largest = equilibration.groups.subproblems.largest
-        data, start = largest(origin.data / down), largest(origin.violation / down)
+        data, start = largest(self._data / down), largest(origin.violation / down)
         data = np.where(data > 0, data, 1.0)
         start = np.where(start > 0, start if keep else np.minimum(start, 1.0), data)
         if prepared.deciding is not None:
@@ -136,7 +158,14 @@ class LinearScaling:
             not prepared.ranks.any(origin.violation),
         )
         scaled = ScaledProblem(self.problem, rows, columns, structure, gauge, self._strategy)
-        scaled.idle = self._idle()
-        if origin.offset is not None:
+        scaled.idle = self._idle() if centre is None else None
+        if centre is not None:
+            centre = (
+                centre
+                if prepared.identity_rows is None
+                else np.where(prepared.identity_rows, origin.point, centre)
+            )
+            scaled.measure_from(centre, prepared.identity_rows)
+        elif origin.offset is not None:
             scaled.measure_from(origin.offset, prepared.identity_rows)
         return scaled

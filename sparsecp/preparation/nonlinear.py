@@ -22,14 +22,17 @@ PLAINLY_WRONG = 1e4
 # Without a guess, a start at distance 1 may be far beyond the solution. That is tested this much nearer to the
 # bounds, and then searched over this many decades. A row explodes if it grows by the last factor in one.
 NEARER, DECADES, EXPLOSION = 1e-2, 15, 1e5
+# A start at which the scaled f is larger than this is moved halfway to the bounds, so often at most.
+STEEP, HALVINGS = 1e3, 40
 
 
 class Tangent:
-    """f as Jz + q near a point x, where f is y."""
+    """f as J(z − o) + q near a point x, where f is y. o is the point of the box nearest to 0."""
 
     def __init__(self, problem: Problem, x: Vector, y: Vector) -> None:
         model = model_of(problem)
         self.x, self.y, self.ranks, self._in_own_units = x, y, model.ranks, model.chooses_units()
+        self.moved = x - model.region.nearest(0.0)
         rows = problem.jac(x)
         finite = np.isfinite(rows.data)  # √x has an infinite slope at its bound
         self.own_rows = rows if finite.all() else with_values(rows, np.where(finite, rows.data, 0.0))
@@ -46,7 +49,7 @@ class Tangent:
     @cached_property
     def constants(self) -> Vector:
         """q, where it is more than rounding."""
-        q = self.y - self.jacobian @ self.x
+        q = self.y - self.jacobian @ self.moved
         return np.where(np.abs(q) > ROUNDING * self.products, q, 0.0)
 
     @cached_property
@@ -85,7 +88,9 @@ class NonlinearScaling:
         ranks, guessed = self._model.ranks, self._centre is not None
         scaled = self._linearized(self.start, trusts_x=guessed)
         # A soft body moves much farther than its load over its diagonal, so small units alone prove nothing.
-        too_far = guessed and ranks.any(self.start.x != 0) and ranks.max(scaled.columns) < 1 / PLAINLY_WRONG
+        too_far = (
+            guessed and ranks.any(self.start.moved != 0) and ranks.max(scaled.columns) < 1 / PLAINLY_WRONG
+        )
         too_near = ranks.max(scaled.columns) > PLAINLY_WRONG
         if not guessed and (too_near or not self._tame()) and (nearer := self._first_response()):
             self.start, scaled = nearer, self._linearized(nearer, trusts_x=False)
@@ -93,7 +98,20 @@ class NonlinearScaling:
         mixed = any(
             ranks.max(part) > PLAINLY_WRONG * ranks.min(part) for part in (scaled.rows, scaled.columns)
         )
-        return [scaled, given] if too_far or too_near or mixed else [given]
+        if not (too_far or too_near or mixed):
+            return [given]
+        return [scaled if guessed else self._held_back(scaled), given]
+
+    def _held_back(self, scaled: ScaledProblem) -> ScaledProblem:
+        """Smaller units, if f is far steeper than its tangent where these would start."""
+        ranks = self._model.ranks
+        for halvings in range(HALVINGS):
+            x = self._model.region.inside(0.0, scaled.columns / 2**halvings)
+            if ranks.largest(scaled.rows * (y := self._f(x))) <= STEEP * max(
+                ranks.largest(scaled.rows * self.start.y), 1
+            ):
+                return self._linearized(self._tangent(x, y), trusts_x=True) if halvings else scaled
+        return scaled
 
     def _tame(self) -> bool:
         """Whether f much nearer to the bounds is about as large as the start's tangent says, or larger."""
@@ -158,7 +176,7 @@ class NonlinearScaling:
             equilibration, rows * np.abs(tangent.constants) * (region.lower < region.upper), violation, region
         )
         if trusts_x:
-            seen = equilibration.groups.across(np.abs(at) / columns)
+            seen = equilibration.groups.across(np.abs(tangent.moved) / columns)
             sizes = np.where(seen > 0, np.maximum(seen, equilibration.groups.kinds.largest(violation)), sizes)
         down, up = units.balanced(equilibration, sizes, region)
         gauge = Gauge(rows / down, columns * up, np.ones(()))

@@ -11,6 +11,7 @@ import scipy.sparse as sp
 
 from linsolve.sparse.matrices import row_of_entries
 from linsolve.sparse.ranks import Ranks
+from linsolve.stopwatch import loading
 from sparsecp.problems.arrays import Matrix, Vector
 
 
@@ -143,7 +144,8 @@ def _with_neighbours(rows: Matrix, first: int) -> tuple[Matrix, Vector]:
 
 def _walk(graph: Matrix, summing: bool) -> tuple[int, Vector, Vector]:
     """The number of components, each node's, and its potential or 0."""
-    from scipy.sparse.csgraph import connected_components
+    with loading():
+        from scipy.sparse.csgraph import connected_components
 
     n = graph.shape[0]
     if not n:
@@ -156,7 +158,8 @@ def _walk(graph: Matrix, summing: bool) -> tuple[int, Vector, Vector]:
 
 
 def _sums_to_roots(graph: Matrix, labels: Vector) -> Vector:
-    from scipy.sparse.csgraph import breadth_first_order
+    with loading():
+        from scipy.sparse.csgraph import breadth_first_order
 
     n, roots = graph.shape[0], np.unique(labels, return_index=True)[1].astype(graph.indices.dtype)
     pointers = np.append(graph.indptr, graph.nnz + roots.size).astype(roots.dtype)

@@ -10,6 +10,7 @@ from linsolve.analysis.structure import Structure
 from linsolve.sparse.ranks import Ranks
 from linsolve.sparse.rows import Rows
 from linsolve.sparse.threads import side_by_side
+from linsolve.stopwatch import loading
 from linsolve.strategy import Strategy
 from sparsecp.preparation.pairs import Pairs
 from sparsecp.problems.arrays import Matrix, Vector
@@ -81,6 +82,11 @@ class ScaledProblem:
     def pairs(self) -> Pairs:
         return Pairs(self.lower, self.upper, self.ranks)
 
+    @cached_property
+    def y_in_x_units(self) -> Vector:
+        """The factor on f with which the natural residual, times `columns`, is the user's."""
+        return 1 / (self.rows * self.columns)
+
     def apart_from(self, other: "ScaledProblem") -> float:
         """The largest factor between the units of the two."""
         return float(
@@ -127,7 +133,8 @@ class ScaledProblem:
         """The largest weighted natural residual, with y in other units."""
         if self._threaded is None:
             return self.ranks.max(weights * natural_residual(x, y * y_scale, self.lower, self.upper), 0.0)
-        from sparsecp.preparation.kernels import largest_residual
+        with loading():
+            from sparsecp.preparation.kernels import largest_residual
 
         factors = (np.broadcast_to(factor, x.shape) for factor in (y_scale, weights))
         return float(

@@ -60,6 +60,6 @@ def balanced(equilibration: Equilibration, sizes: Vector, region: Box) -> tuple[
 
 
 def _finite_bounds(equilibration: Equilibration, region: Box) -> Vector:
-    """Two rows of equilibrated magnitudes, with 0 for no bound."""
-    bounds = np.abs([region.lower, region.upper]) / equilibration.columns
+    """Two rows of equilibrated distances from the point nearest to 0, with 0 for no bound."""
+    bounds = np.abs(np.array([region.lower, region.upper]) - region.nearest(0.0)) / equilibration.columns
     return np.where(bounds < np.inf, bounds, 0.0)

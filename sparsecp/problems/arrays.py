@@ -1,13 +1,12 @@
 """Turn a caller's arrays into private float64 copies, or say what is wrong with them."""
 
-from typing import Any, TypeAlias
+from typing import Any, cast
 
 import numpy as np
 import scipy.sparse as sp
-from numpy.typing import NDArray
 
-Vector: TypeAlias = NDArray[Any]
-Matrix: TypeAlias = Any  # a scipy.sparse.csr_array; SciPy ships no type information
+from linsolve.protocol import Matrix as Matrix
+from linsolve.protocol import Vector as Vector
 
 # Modelling systems write infinity as 1e20, and some files as slightly less.
 INFINITE_BOUND = 1e19
@@ -18,7 +17,7 @@ ROUNDING = 16 * float(np.finfo(float).eps)
 def real_array(value: Any, name: str) -> Vector:
     """Return a dense float64 copy of `value`."""
     if sp.issparse(value):
-        value = value.toarray()
+        value = cast(Any, value).toarray()
     if np.ma.is_masked(value):
         raise ValueError(f"{name} has masked entries; fill them first")
     try:

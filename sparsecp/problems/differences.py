@@ -7,6 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from linsolve.sparse.matrices import row_of_entries
+from linsolve.stopwatch import loading
 from sparsecp.problems.arrays import Matrix, Vector
 
 # The step that balances truncation against rounding in a one-sided difference.
@@ -77,7 +78,8 @@ def signed_steps(x: Vector, lower: Vector, upper: Vector, size: Vector) -> Vecto
 def colour_columns(pattern: Matrix) -> Vector:
     """Number the columns so that no two with the same number share a row."""
     # Imported here: pyamg takes longer to load than a small solve takes.
-    from pyamg.graph import maximal_independent_set
+    with loading():
+        from pyamg.graph import maximal_independent_set
 
     n = pattern.shape[1]
     if n == 0 or np.diff(pattern.indptr).max() == n:

@@ -58,7 +58,7 @@ def check_jacobian(problem: Problem, x: Any = None, *, rtol: float = 1e-4) -> Ja
         raise ValueError(f"f(x)[{np.isfinite(y).argmin()}] is not finite; pass an x at which f is defined")
     supplied = problem.jac(x)
     rows, columns = (index.astype(np.intp) for index in supplied.tocoo().coords)
-    sizes = abs(supplied) @ np.ones(n)
+    sizes: Vector = abs(supplied).sum(axis=1)
     noise = 100 * RELATIVE_STEP * np.abs(y)
     if n <= LARGEST_DENSE:
         pattern = sp.csr_array(np.ones((n, n)))
@@ -68,7 +68,7 @@ def check_jacobian(problem: Problem, x: Any = None, *, rtol: float = 1e-4) -> Ja
         pattern = sp.csr_array((np.ones(places[0].size), places), shape=(n, n))
     found = ColouredDifferences(pattern).jacobian(problem.f, x, lower, upper)
     errors = sp.coo_array(supplied - found)
-    allowed = rtol * np.fmax(sizes, abs(found) @ np.ones(n)) + noise + RELATIVE_STEP * 100 * (sizes == 0)
+    allowed = rtol * np.fmax(sizes, abs(found).sum(axis=1)) + noise + RELATIVE_STEP * 100 * (sizes == 0)
     excess = (
         np.nan_to_num(np.abs(errors.data) / allowed[errors.row], nan=np.inf) * (lower < upper)[errors.col]
     )

@@ -8,7 +8,7 @@ import copy
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, fields
 from functools import singledispatch
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -43,6 +43,7 @@ class Objection:
 
     reason: str
     excess: float = 1.0
+    remedy: str = ""
 
 
 class Model(Generic[P]):
@@ -150,14 +151,17 @@ class Model(Generic[P]):
 
     def shares_structure(self, previous: Problem) -> bool:
         """Whether the scaling and the linear solver of the `previous` problem are worth keeping for this one."""
-        problem, modes = self.problem, (self.problem.near_null_space, previous.near_null_space)
-        same_modes = modes[0] is modes[1] or np.array_equal(*modes)
+        problem, now, then = self.problem, self.problem.near_null_space, previous.near_null_space
+        same_modes = now is then or (now is not None and then is not None and np.array_equal(now, then))
         alike = type(problem) is type(previous) and problem.lower.size == previous.lower.size and same_modes
         return self.ranks is model_of(previous).ranks and not self.ranks.any(not alike)
 
 
+AnyModel: TypeAlias = Model[Any]
+
+
 @singledispatch
-def model_of(problem: Problem) -> Model[Any]:
+def model_of(problem: Problem) -> AnyModel:
     return Model(problem)
 
 

@@ -11,6 +11,7 @@ from sparsecp.report.drawing import COLOURS, Outcome
 from sparsecp.result import Result
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 # With more points than this, markers would hide the line.
@@ -63,7 +64,7 @@ def plot_convergence(outcome: Outcome) -> "Figure":
     return figure
 
 
-def _draw(axes: Any, curves: list[Any], floor: float) -> list[Any]:
+def _draw(axes: "Axes", curves: list[Any], floor: float) -> list[Any]:
     lines = []
     # Yellow, the last colour, is too faint for a line.
     styles = itertools.cycle(itertools.product("os^D", COLOURS[:-1]))

@@ -13,10 +13,12 @@ from sparsecp.result import Result
 from sparsecp.text.tables import megabytes
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 # A phase has one colour in every plot. One that is not listed is grey.
 PHASE_COLOURS = {
+    "loading": "#555555",
     "scaling": "#332288",
     "f": "#117733",
     "jacobian": "#999933",
@@ -120,7 +122,7 @@ def _phases(profiles: Sequence[Profile]) -> list[str]:
     return [phase for phase in PHASES if any(profile.seconds[phase] for profile in profiles)]
 
 
-def _bars(axes: Any, values: Sequence[float], captions: Sequence[str], colour: Any) -> Any:
+def _bars(axes: "Axes", values: Sequence[float], captions: Sequence[str], colour: Any) -> Any:
     bars = axes.barh(range(len(values)), values, 0.65, color=colour)
     axes.bar_label(bars, captions, padding=3, usetex=False)
     axes.set_xlim(0, 1.15 * max(values) or 1)
@@ -128,7 +130,7 @@ def _bars(axes: Any, values: Sequence[float], captions: Sequence[str], colour: A
     return bars
 
 
-def _stack(axes: Any, layers: Sequence[Sequence[float]], colours: Sequence[str], caption: str) -> None:
+def _stack(axes: "Axes", layers: Sequence[Sequence[float]], colours: Sequence[str], caption: str) -> None:
     count = len(layers[0])
     if not count:
         drawing.say(axes, "There is no iteration to show.")

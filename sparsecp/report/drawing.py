@@ -8,6 +8,8 @@ from sparsecp.result import Result
 from sparsecp.text.tables import printable
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
     from sparsecp.report.figure import Picture
 
 Outcome: TypeAlias = Result | Comparison
@@ -55,12 +57,12 @@ def new_figure(height: float, shares: Sequence[float] = (1,), width: float = WID
     return figure, row
 
 
-def count_iterations(axes: Any, iterations: int) -> None:
+def count_iterations(axes: "Axes", iterations: int) -> None:
     axes.set(xlabel="iteration", xlim=(0.4, iterations + 0.6))
     axes.locator_params(axis="x", integer=True, min_n_ticks=1)
 
 
-def say(axes: Any, text: str) -> None:
+def say(axes: "Axes", text: str) -> None:
     """Put a sentence where there is nothing to plot."""
     axes.set_axis_off()
     axes.text(0.5, 0.5, text, ha="center", va="center", transform=axes.transAxes, color="0.35")
@@ -86,7 +88,7 @@ def as_text(texts: Sequence[Any], labels: Sequence[str]) -> None:
         text.set(text=words, parse_math=False, usetex=False)
 
 
-def name_rows(axes: Any, labels: Sequence[str]) -> None:
+def name_rows(axes: "Axes", labels: Sequence[str]) -> None:
     """Label horizontal bars, the first at the top."""
     axes.set_yticks(range(len(labels)), labels, parse_math=False, usetex=False)
     axes.set_ylim(len(labels) - 0.4, -0.6)

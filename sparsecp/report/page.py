@@ -6,6 +6,7 @@ from typing import Any
 
 from sparsecp.comparison.result import Comparison
 from sparsecp.formats.output import check_writable, replacing
+from sparsecp.problems.arrays import Vector
 from sparsecp.problems.problem import LCP, Problem
 from sparsecp.report import sparsity
 from sparsecp.report.convergence import plot_convergence
@@ -126,7 +127,7 @@ def _worst_rows(result: Result, problem: Problem | None, names: Sequence[str] | 
     return Table(rows, ("row", "residual", *columns), numeric=range(1, len(columns) + 2))
 
 
-def _pattern(problem: Problem, x: Any) -> str:
+def _pattern(problem: Problem, x: Vector | None) -> str:
     try:
         matrix = sparsity.jacobian(problem, x)
     except Exception as error:  # the user's jac may fail here, and the rest of the page is still wanted

@@ -1,8 +1,6 @@
 """The message of a result: what happened, where it is worst, and what to try."""
 
-from typing import Any
-
-from sparsecp.problems.model import Model
+from sparsecp.problems.model import AnyModel
 from sparsecp.result import Status
 from sparsecp.verification.infeasibility import FEW_DIGITS, Proof
 from sparsecp.verification.verdict import Verdict
@@ -27,7 +25,7 @@ def solved(verdict: Verdict, iterations: int, cautions: list[str]) -> str:
     return " ".join([facts, *cautions])
 
 
-def proved(model: Model[Any], proof: Proof) -> str:
+def proved(model: AnyModel, proof: Proof) -> str:
     message = f"{model.contradiction(proof.vector, proof.constraints_hold)} The certificate proves it."
     if proof.margin <= FEW_DIGITS:
         message += (
@@ -39,7 +37,7 @@ def proved(model: Model[Any], proof: Proof) -> str:
 
 
 def failed(
-    model: Model[Any],
+    model: AnyModel,
     status: Status,
     cause: str,
     verdict: Verdict,
@@ -59,7 +57,11 @@ def failed(
         state += ". The worst rows are " + ", ".join(
             f"{model.name(row).removeprefix('row ')} ({residual:.1e})" for row, residual in worst_rows
         )
-    remedy = "" if verdict.rounded and not verdict.drowned else REMEDIES[status]
+    remedy = "" if verdict.rounded else REMEDIES[status]
+    if verdict.drowned and status in (Status.STALLED, Status.ITERATION_LIMIT):
+        remedy = "There is no solution, or floating point cannot resolve it so far from the origin."
+    elif verdict.objection and verdict.objection.remedy:
+        remedy = verdict.objection.remedy
     if near_proof and status is Status.STALLED:
         remedy = (
             "If the matrix was rounded, as to float32 or a few digits, there is no solution but for that rounding. "

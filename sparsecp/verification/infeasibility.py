@@ -15,6 +15,7 @@ import scipy.sparse as sp
 from linsolve import LinearSolverError
 from linsolve.analysis.structure import Structure
 from linsolve.sparse.matrices import rescaled
+from linsolve.stopwatch import loading
 from sparsecp.preparation.scaled import ScaledProblem
 from sparsecp.problems.arrays import Vector
 from sparsecp.problems.model import model_of
@@ -53,7 +54,7 @@ def margin(problem: LCP, v: Vector, zero: float = ZERO_SLOPE) -> float:
     below, above = np.isfinite(problem.lower), np.isfinite(problem.upper)
     if not np.isfinite(v).all() or (v[below] < 0).any() or (v[above] > 0).any():
         return 0.0
-    slope = (v.astype(np.longdouble) @ problem.M).astype(float)
+    slope = np.asarray(v.astype(np.longdouble) @ problem.M, dtype=float)
     corner = np.where(slope > 0, problem.upper, problem.lower)
     terms, unbounded = np.abs(v) @ abs(problem.M), np.isinf(corner)
     if (np.abs(slope) > zero * terms)[unbounded].any():
@@ -94,7 +95,11 @@ class _Search:
         assert isinstance(problem, LCP)
         if scaled.offset is not None:  # the proof may need the rows and columns that presolve took out
             whole = Structure(rescaled(problem.M, scaled.rows, scaled.columns))
-            scaled = ScaledProblem(problem, scaled.rows, scaled.columns, whole, scaled.gauge, scaled.strategy)
+            offset, scaled = (
+                scaled.offset,
+                ScaledProblem(problem, scaled.rows, scaled.columns, whole, scaled.gauge, scaled.strategy),
+            )
+            scaled.measure_from(offset, None)
         self._problem, self._scaled = problem, scaled
         spent = sum(scaled.stopwatch.read().values())
         self._deadline = perf_counter() + min(seconds_left, max(LEAST_SECONDS, TIMES_THE_SOLVE * spent))
@@ -135,7 +140,8 @@ class _Search:
             yield v
             yield _null_vector(scaled, v)
 
-        from scipy.optimize import linprog
+        with loading():
+            from scipy.optimize import linprog
 
         # Minimize qᵀv + uᵀa − lᵀb with Mᵀv = a − b, where a ≥ 0 exists for finite u, and b ≥ 0 for finite l.
         n, below, above = least.size, np.isfinite(scaled.lower), np.isfinite(scaled.upper)
@@ -146,7 +152,7 @@ class _Search:
         )
         if seconds <= 0 or not (np.isfinite(costs).all() and np.isfinite(scaled.matrix.data).all()):
             return
-        answer = linprog(
+        answer = linprog(  # type: ignore[call-overload]  # the stubs know no sparse A_eq
             costs,
             A_eq=sp.hstack([scaled.matrix.T, -identity[:, above], identity[:, below]], format="csc"),
             b_eq=np.zeros(n),
@@ -179,7 +185,8 @@ def _null_vector(scaled: ScaledProblem, v: Vector) -> Vector:
 
 def _polished(scaled: ScaledProblem, v: Vector) -> Vector:
     """Move v, on its support, so that the entries of Mᵀv that are nearly zero become zero."""
-    from scipy.sparse.linalg import lsqr
+    with loading():
+        from scipy.sparse.linalg import lsqr
 
     matrix = scaled.jacobian(v)
     slope, terms = v @ matrix, np.abs(v) @ abs(matrix)

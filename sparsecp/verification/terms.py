@@ -19,7 +19,9 @@ class Terms:
     """`data` and `start` are equilibrated, and the others in the user's units."""
 
     magnitudes: Map  # the product with |J|
+    moved: Vector  # x less the point of the box nearest to 0: an offset that the bounds force is no size
     products: Vector  # |J||x|
+    sizes: Vector  # a row's own terms
     constants: Vector  # q
     loads: Vector  # |q|
     equilibration: Equilibration
@@ -38,7 +40,9 @@ def linear_terms(scaling: LinearScaling, x: Vector) -> Terms:
     deciding = np.asarray(False) if prepared.deciding is None else prepared.deciding
     return Terms(
         magnitudes=prepared.magnitudes,
+        moved=x - origin.point,
         products=products,
+        sizes=products + loads,
         constants=problem.q,
         loads=loads,
         equilibration=prepared.equilibration,
@@ -55,7 +59,9 @@ def nonlinear_terms(scaling: NonlinearScaling, x: Vector, y: Vector) -> Terms:
     rows, counted = tangent.equilibration.rows, problem.lower < problem.upper
     return Terms(
         magnitudes=tangent.magnitudes,
+        moved=tangent.moved,
         products=tangent.products,
+        sizes=tangent.magnitudes(np.abs(tangent.moved)) + np.abs(tangent.constants),
         constants=tangent.constants,
         loads=np.abs(tangent.constants),
         equilibration=tangent.equilibration,

@@ -27,6 +27,8 @@ from sparsecp.verification.terms import Terms, linear_terms, nonlinear_terms
 
 # So that a small load is still felt, its row gets only this share of the floor, or this multiple of its own terms.
 LOADED, LEEWAY = 1e-3, 100.0
+# A typical datum is at least this share of the largest, which keeps the floor above rounding.
+LEAST_TYPICAL = 1e-6
 # Rounding hides nothing up to the first share of the data, and drowns them from the second.
 HARMLESS, DROWNED = 1e-7, 1e-3
 
@@ -74,12 +76,12 @@ class Check:
         terms = (
             linear_terms(scaling, x) if isinstance(scaling, LinearScaling) else nonlinear_terms(scaling, x, y)
         )
-        sizes, extra = terms.products + terms.loads, self._model.constant_terms()
-        origins = sizes if extra is None else terms.products + extra
+        extra = self._model.constant_terms()
+        origins = terms.products + (terms.loads if extra is None else extra)
         binding = np.abs(reactions) <= ROUNDING * origins
         data = terms.equilibration.groups.kinds.largest(terms.data * (binding | terms.always))
         ceiling, excused = _ceiling(terms, data), min(ROUNDING, self.tol) * origins
-        drowned = ranks.any(_drowned(terms, data, binding, x, reactions))
+        drowned = ranks.any(_drowned(terms, data, binding, reactions))
 
         def excesses_with(sizes: Vector, noise: Vector | float = 0.0) -> Vector:
             allowed = np.minimum(np.maximum(self.tol * sizes, noise), self.limit)
@@ -88,10 +90,13 @@ class Check:
         def capped(sizes: Vector) -> Vector:
             return np.maximum(np.minimum(sizes, ceiling), terms.uncapped * sizes)
 
-        sizes = capped(sizes)
+        sizes = capped(terms.sizes)
         excesses, rounded = excesses_with(sizes), False
         if ranks.any(excesses > 1):
-            floor = capped(_reach(terms, x))
+            floor = np.minimum(
+                capped(_reach(terms, x if terms.tangent is None else terms.moved)),
+                _typical(terms, data, binding),
+            )
             least = np.where(terms.loads > self.tol * LOADED * floor, LOADED, 1.0) * floor
             sizes = np.maximum(sizes, np.clip(LEEWAY * sizes, least, floor))
             excesses, noise = excesses_with(sizes), ROUNDING * origins
@@ -115,6 +120,19 @@ def _ceiling(terms: Terms, data: Vector) -> Vector:
     return ceiling / terms.equilibration.rows
 
 
+def _typical(terms: Terms, data: Vector, binding: Vector) -> Vector:
+    """Constraints often hold a number that stands for "plenty", so their floor is no more than a typical datum."""
+    groups = terms.equilibration.groups
+    if groups.second is None:
+        return np.asarray(np.inf)
+    real = (binding | terms.always) & (terms.data > ROUNDING * data)
+    typical = np.exp(groups.kinds.mean(np.log(np.where(real, terms.data, 1.0)), real))
+    return (
+        np.where(groups.paired & (data > 0), np.maximum(typical, LEAST_TYPICAL * data), np.inf)
+        / terms.equilibration.rows
+    )
+
+
 def _reach(terms: Terms, x: Vector) -> Vector:
     """The terms of each row if every variable were as large as the largest of its kind.
 
@@ -126,7 +144,7 @@ def _reach(terms: Terms, x: Vector) -> Vector:
     return terms.magnitudes(np.maximum(reach, sizes)) + terms.loads
 
 
-def _drowned(terms: Terms, data: Vector, binding: Vector, x: Vector, reactions: Vector) -> Vector:
+def _drowned(terms: Terms, data: Vector, binding: Vector, reactions: Vector) -> Vector:
     """The rows in which x is so large that rounding hides the data.
 
     More than a harmless rounding is accepted only from a body that is soft: one on which the data do work that is
@@ -138,10 +156,13 @@ def _drowned(terms: Terms, data: Vector, binding: Vector, x: Vector, reactions: 
     seen = np.where(equilibration.stiffness > 0, data, np.maximum(data, equilibration.implied(data)))
     seen = seen * (data > 0) if terms.start is None else np.maximum(seen, groups.kinds.largest(terms.start))
     seen = np.where(seen > 0, seen, np.inf)
-    doubtful = rounding > HARMLESS * seen
-    if not equilibration.structure.ranks.any(doubtful):
+    if not equilibration.structure.ranks.any(doubtful := rounding > HARMLESS * seen):
         return doubtful
-    total, z = groups.subproblems.total, x / equilibration.columns
+    rounding = (
+        ROUNDING * equilibration.rows * terms.magnitudes(np.abs(terms.moved)) * (binding & terms.counted)
+    )
+    doubtful = rounding > HARMLESS * seen
+    total, z = groups.subproblems.total, terms.moved / equilibration.columns
     work = np.abs(total(z * equilibration.rows * terms.constants * terms.counted))
     work = work + total(np.abs(z * equilibration.rows * reactions))
     soft = (groups.subproblems.largest(equilibration.stiffness + 0 * z) > 0) & (

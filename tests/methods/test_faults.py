@@ -11,7 +11,7 @@ from needs import need_backend
 from planted import assert_solved, laplacian, plant, residual
 
 from sparsecp import LCP, NCP, Solver, gallery, solve
-from sparsecp.methods import loop
+from sparsecp.methods import journal
 
 OBSTACLE = gallery.obstacle_2d(30)
 
@@ -31,9 +31,9 @@ def test_the_limits_cover_all_methods_together():
 
 
 def test_the_time_limit_returns_the_best_point(monkeypatch):
-    clock = loop.perf_counter
+    clock = journal.perf_counter
     ticks = []
-    monkeypatch.setattr(loop, "perf_counter", lambda: clock() + 1000 * len(ticks))
+    monkeypatch.setattr(journal, "perf_counter", lambda: clock() + 1000 * len(ticks))
     result = solve(OBSTACLE, method="interior", time_limit=4500, callback=ticks.append)
     assert (result.status, result.iterations) == ("time_limit", 5)
     np.testing.assert_array_equal(result.x, solve(OBSTACLE, method="interior", max_iter=5).x)

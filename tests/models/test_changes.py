@@ -70,6 +70,7 @@ def test_a_program_may_change_its_size():
     ]:
         solver.update(program.replace(**changes))
         assert_allclose(solver.problem.primal(solver.solve().x), expected, atol=1e-9)
+    assert from_qp(np.eye(2), [1, 1]).replace(A=np.ones((3, 2)), lower=1).n == 5
     assert program.replace(c=[0, 1], upper=7, x_lower=0).M is program.M
     assert_allclose(solve(program.replace(P=None, A=None, x_upper=4)).x, 4)
 

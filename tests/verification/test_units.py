@@ -177,3 +177,45 @@ def test_a_wrong_jacobian_is_not_taken_for_rounding():
 @pytest.mark.parametrize("entry", [1e-310, 1e-200])
 def test_a_solution_beyond_floating_point_is_a_status(entry):
     assert solve(LCP([[entry]], [-1e200])).status in ("stalled", "iteration_limit", "linear_solver_error")
+
+
+@pytest.mark.parametrize("plenty", [1e6, 1e9, 1e12])
+@pytest.mark.parametrize("limit", [2.0, 0.0], ids=["loaded rows", "an unloaded row"])
+def test_a_huge_supply_excuses_no_small_constraint(plenty, limit):
+    A = [[1, -1, 0], [1, -1, 0], [1, 0, 1], [0, 1, 0]]
+    program = from_qp(None, [0, 1, 0], A, [limit + 0.5, None, plenty, 1], [None, limit, plenty, 1], x_lower=0)
+    assert solve(program).status == "infeasible"
+
+
+@pytest.mark.parametrize("offset", [1e5, 1.7e9])
+def test_an_offset_that_the_bounds_force_is_no_size(offset):
+    schedule = from_qp(None, [0, 1], [[-1, 1]], 3, x_lower=offset)
+    assert_allclose(schedule.primal(solved(schedule)) - offset, [0, 3], atol=1e-5)
+    cubic = NCP(
+        lambda x: 1e-9 * ((x - offset) ** 3 + (x - offset) - 10),
+        lambda x: 1e-9 * (3 * (x - offset) ** 2 + 1),
+        1,
+        offset,
+    )
+    result = solve(cubic)
+    assert result.success and result.iterations < 15 and result.x - offset == pytest.approx(2, abs=1e-5)
+
+
+@pytest.mark.parametrize("offset", [1e7, 1e9])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_median_of_data_with_a_large_offset(offset, seed):
+    data, ones, eye = np.random.default_rng(seed).normal(size=9), np.ones((9, 1)), np.eye(9)
+    fit = from_qp(
+        None,
+        np.r_[0, np.ones(9)],
+        np.block([[ones, eye], [-ones, eye]]),
+        np.r_[data + offset, -data - offset],
+    )
+    assert fit.objective(solved(fit)) == pytest.approx(np.abs(data - np.median(data)).sum(), abs=1e-5)
+
+
+@pytest.mark.parametrize("volt", [1, 1e6, 1e9])
+def test_a_steep_function_is_not_started_far_up_its_slope(volt):
+    diode = NCP(lambda v: 1e-12 * np.expm1(v / volt / 0.025) + (v / volt - 5) / 1e3, None, 1)
+    result = solve(diode)
+    assert result.success and result.iterations < 40 and result.x / volt == pytest.approx(0.555374, abs=1e-6)

@@ -11,6 +11,7 @@ from linsolve.iterative.multigrid.operators import SMALLEST_THREADED, Operator, 
 from linsolve.protocol import Matrix, Vector
 from linsolve.sparse.rows import Rows
 from linsolve.sparse.threads import row_ranges, side_by_side
+from linsolve.stopwatch import loading
 
 # Ruge and Stüben's value: a coupling is strong from this share of the row's strongest.
 STRENGTH = 0.25
@@ -25,8 +26,9 @@ def ruge_stuben(operator: Operator) -> tuple[Matrix, Vector]:
     """Classical interpolation, and the points that stay on the coarse level."""
     if isinstance(operator, ThreadedOperator):
         return _compiled_ruge_stuben(operator)
-    from pyamg.classical import interpolate, split
-    from pyamg.strength import classical_strength_of_connection
+    with loading():
+        from pyamg.classical import interpolate, split
+        from pyamg.strength import classical_strength_of_connection
 
     strong = classical_strength_of_connection(operator.matrix, STRENGTH, norm="min")
     coarse = split.RS(strong, second_pass=True)
@@ -36,7 +38,8 @@ def ruge_stuben(operator: Operator) -> tuple[Matrix, Vector]:
 
 
 def _compiled_ruge_stuben(operator: ThreadedOperator) -> tuple[Matrix, Vector]:
-    from linsolve.iterative.multigrid import setup_kernels
+    with loading():
+        from linsolve.iterative.multigrid import setup_kernels
 
     rows, n = operator.rows, operator.rows.n
     cut, label = rows.fill(setup_kernels.strength_cuts, STRENGTH), np.empty(n, np.int32)
@@ -54,7 +57,8 @@ def _compiled_ruge_stuben(operator: ThreadedOperator) -> tuple[Matrix, Vector]:
 
 def smoothed_aggregation(operator: Operator, modes: Vector, block: int) -> tuple[Matrix, Matrix, Vector]:
     """Smoothed interpolation that reproduces `modes`, the coarse matrix, and the modes on the coarse level."""
-    from pyamg.aggregation import fit_candidates, standard_aggregation
+    with loading():
+        from pyamg.aggregation import fit_candidates, standard_aggregation
 
     matrix = operator.matrix
     blocks = matrix.tobsr((block, block))
@@ -84,7 +88,8 @@ def _spectral_radius(multiply: Map, inverse: Vector) -> float:
 def galerkin(restriction: Matrix, matrix: Matrix, interpolation: Matrix) -> Matrix:
     if matrix.nnz < SMALLEST_THREADED:
         return sorted_csr(restriction @ matrix @ interpolation)
-    from linsolve.iterative.multigrid.setup_kernels import triple_product
+    with loading():
+        from linsolve.iterative.multigrid.setup_kernels import triple_product
 
     left, n = Rows(restriction), restriction.shape[0]
     factors, indptr = (
@@ -105,7 +110,7 @@ def galerkin(restriction: Matrix, matrix: Matrix, interpolation: Matrix) -> Matr
     return sp.csr_array((values, indices, np.cumsum(indptr, out=indptr)), shape=(n, n))
 
 
-def product(left: Matrix, right: Matrix) -> Matrix:
+def product(left: sp.bsr_array, right: sp.bsr_array) -> sp.bsr_array:
     """The product of two block matrices, with a share of the rows for each thread."""
     pieces = len(row_ranges(left))
     cuts = np.linspace(0, left.indptr.size - 1, pieces + 1).astype(int).tolist()
@@ -123,12 +128,12 @@ def product(left: Matrix, right: Matrix) -> Matrix:
     return sp.bsr_array(arrays, shape=(left.shape[0], right.shape[1]))
 
 
-def _row_block(matrix: Matrix, lo: int, hi: int) -> Matrix:
+def _row_block(matrix: sp.bsr_array, lo: int, hi: int) -> sp.bsr_array:
     first, last = matrix.indptr[lo], matrix.indptr[hi]
     arrays = (matrix.data[first:last], matrix.indices[first:last], matrix.indptr[lo : hi + 1] - first)
     return sp.bsr_array(arrays, shape=((hi - lo) * matrix.blocksize[0], matrix.shape[1]))
 
 
-def sorted_csr(matrix: Matrix) -> Matrix:
+def sorted_csr(matrix: Matrix | sp.bsr_array) -> Matrix:
     matrix.sort_indices()
     return matrix.tocsr()

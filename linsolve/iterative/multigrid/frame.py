@@ -9,6 +9,7 @@ from linsolve.analysis.structure import Structure
 from linsolve.iterative.multigrid.operators import SMALLEST_THREADED
 from linsolve.protocol import Matrix, Vector
 from linsolve.sparse.matrices import rescaled
+from linsolve.stopwatch import loading
 
 # Ruge–Stüben wants couplings that are nearly all negative; this share of their weight may be positive.
 POSITIVE_SHARE = 0.2
@@ -78,7 +79,7 @@ def smooth_vector(structure: Structure) -> Vector | None:
     candidates = [given]
     if structure.positive_diagonal and diagonal.min() < diagonal.max():
         candidates.append(1 / np.sqrt(diagonal))
-        candidates.sort(key=lambda v: np.mean(np.abs((matrix @ v) / (diagonal * v))))
+        candidates.sort(key=lambda v: np.mean(np.abs(np.asarray(matrix @ v) / (diagonal * v))))
     best = candidates[0]
     return None if best.min() == best.max() or not best.all() else best / np.abs(best).max()
 
@@ -90,7 +91,8 @@ def local_order(matrix: Matrix, block: int) -> Vector | None:
     rows, columns, _ = sample(matrix)
     if not rows.size or np.mean(np.abs(rows - columns)) < SCATTERED * matrix.shape[0]:
         return None
-    from scipy.sparse.csgraph import reverse_cuthill_mckee
+    with loading():
+        from scipy.sparse.csgraph import reverse_cuthill_mckee
 
     graph = matrix
     if block > 1:

@@ -4,8 +4,6 @@
 pays for loading them only where the problem is large.
 """
 
-from typing import Any
-
 import numpy as np
 
 from linsolve.iterative import krylov
@@ -13,6 +11,7 @@ from linsolve.protocol import Matrix, Vector
 from linsolve.sparse.assembly import Assembler
 from linsolve.sparse.rows import Rows
 from linsolve.sparse.threads import side_by_side
+from linsolve.stopwatch import loading
 
 # Loading the compiled kernels takes as long as a whole solve with this many nonzeros.
 SMALLEST_THREADED = 200_000
@@ -32,7 +31,7 @@ class Operator:
         total = self.diagonal + d
         self.inverse = np.divide(1.0, total, out=np.zeros_like(total), where=total != 0)
         self.d = d
-        self._shifted: Matrix = None
+        self._shifted: Matrix | None = None
 
     def shifted(self) -> Matrix:
         if self._shifted is None:
@@ -52,15 +51,16 @@ class Operator:
 
     def sweep(self, x: Vector, b: Vector, forward: bool) -> None:
         """One Gauss–Seidel sweep, in place. pyamg passes over rows with a zero diagonal: the dropped ones."""
-        from pyamg.amg_core import gauss_seidel
+        with loading():
+            from pyamg.amg_core import gauss_seidel
 
         matrix, n = self.shifted(), x.size
         gauss_seidel(
             matrix.indptr, matrix.indices, matrix.data, x, b, *((0, n, 1) if forward else (n - 1, -1, -1))
         )
 
-    def advance(self, *vectors_and_step: Any) -> float:
-        return krylov.advance(*vectors_and_step)
+    def advance(self, x: Vector, r: Vector, p: Vector, image: Vector, weights: Vector, step: float) -> float:
+        return krylov.advance(x, r, p, image, weights, step)
 
     def transfer(self, interpolation: Matrix) -> "Transfer":
         return Transfer(interpolation)
@@ -89,14 +89,15 @@ class ThreadedOperator(Operator):
     """
 
     def _prepare(self) -> None:
-        from linsolve.iterative.multigrid import kernels
+        with loading():
+            from linsolve.iterative.multigrid import kernels
 
         rows = self.rows = Rows(self.matrix)
         self._kernels = kernels
         crossing = np.empty(rows.n, dtype=bool)
         side_by_side(self._kernels.mark_crossing, rows.ranges, *rows.arrays[:2], crossing)
         inner = [(lo + np.flatnonzero(~crossing[lo:hi]).astype(np.uint32),) for lo, hi in rows.ranges]
-        self.forward: list[list[tuple[Any]]] = [inner, [(np.flatnonzero(crossing).astype(np.uint32),)]]
+        self.forward: list[list[tuple[Vector]]] = [inner, [(np.flatnonzero(crossing).astype(np.uint32),)]]
         self.backward = [[(order[::-1].copy(),) for (order,) in stage] for stage in reversed(self.forward)]
 
     def shifted(self) -> Matrix:
@@ -117,8 +118,10 @@ class ThreadedOperator(Operator):
         for stage in self.forward if forward else self.backward:
             side_by_side(self._kernels.sweep, stage, *self.rows.arrays, self.d, self.inverse, x, b)
 
-    def advance(self, *vectors_and_step: Any) -> float:
-        return sum(side_by_side(self._kernels.advance, self.rows.ranges, *vectors_and_step)) ** 0.5
+    def advance(self, x: Vector, r: Vector, p: Vector, image: Vector, weights: Vector, step: float) -> float:
+        return (
+            sum(side_by_side(self._kernels.advance, self.rows.ranges, x, r, p, image, weights, step)) ** 0.5
+        )
 
     def transfer(self, interpolation: Matrix) -> Transfer:
         return ThreadedTransfer(interpolation)
@@ -136,7 +139,8 @@ class ThreadedTransfer(Transfer):
         return self._up.multiply(coarse)
 
     def correct(self, x: Vector, coarse: Vector, weights: Vector) -> None:
-        from linsolve.iterative.multigrid.kernels import add_weighted
+        with loading():
+            from linsolve.iterative.multigrid.kernels import add_weighted
 
         side_by_side(add_weighted, self._up.ranges, *self._up.arrays, weights, coarse, x)
 

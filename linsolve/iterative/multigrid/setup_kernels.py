@@ -149,9 +149,9 @@ def pack(lo: int, hi: int, columns: Vector, weights: Vector, ptr: Vector, idx: V
 def triple_product(
     lo: int,
     hi: int,
-    left: tuple,
-    middle: tuple,
-    right: tuple,
+    left: tuple[Vector, Vector, Vector],
+    middle: tuple[Vector, Vector, Vector],
+    right: tuple[Vector, Vector, Vector],
     width: int,
     counts: Vector,
     idx: Vector,

@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from typing import TypeVar
 
 import numpy as np
 import scipy.sparse as sp
@@ -107,6 +108,9 @@ def _four_blocks(stream: Stream, n: int, m: int) -> tuple[Matrix, Vector]:
     return sp.csr_array(np.block([[A, C], [D, B]])), stream.numbers(n + m, "a and b")
 
 
-def _agree(one: Matrix, other: Matrix) -> bool:
+Numbers = TypeVar("Numbers", Matrix, Vector)
+
+
+def _agree(one: Numbers, other: Numbers) -> bool:
     with np.errstate(all="ignore"):
         return not (abs(one - other) > _COPIES_AGREE * abs(one)).sum()

@@ -135,7 +135,7 @@ def _version_4(source: Source) -> Variables:
 
     with stored.damage(source, "MATLAB"), np.errstate(all="ignore"):
         # From memory, a read cannot allocate more than the file holds.
-        arrays = scipy.io.loadmat(io.BytesIO(source.stream.read()))
+        arrays = scipy.io.loadmat(io.BytesIO(source.stream.read()))  # type: ignore[arg-type]
     for name, array in arrays.items():
         if np.ndim(array) == 2:
             stored.check_shape(source, name, array.shape)

@@ -53,7 +53,7 @@ def write_problem(path: Path, problem: LCP) -> None:
     arrays = dict(reversed(stored.arrays_of(problem).items()))
     with path.open("wb") as file:
         contents = {"format_version": stored.FORMAT_VERSION, "M": problem.M.tocsc(), **arrays}
-        scipy.io.savemat(file, contents, oned_as="column")
+        scipy.io.savemat(file, contents, oned_as="column")  # type: ignore[arg-type]
 
 
 def _quadratic_program(source: Source, found: Variables) -> Problem:

@@ -60,7 +60,7 @@ def _fill(table: Vector, lines: memoryview) -> None:
     stream = io.BytesIO(b"%%MatrixMarket matrix " + _LAYOUTS[columns] + b" general\n" + size + b"\n" + lines)
     # Newer SciPy asks which sparse class is wanted, and older SciPy does not know the question.
     options = {"spmatrix": False} if "spmatrix" in inspect.signature(mmread).parameters else {}
-    matrix = mmread(stream, **options)
+    matrix = mmread(stream, **options)  # type: ignore[call-overload]
     if columns == 1:
         table[:] = matrix
     else:

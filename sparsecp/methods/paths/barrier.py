@@ -44,7 +44,7 @@ def usual_distance(scaled: ScaledProblem) -> float:
         return NEAR_DISTANCE
     # A stiffness matrix hardly resists a translation: in the user's units, or in those that even its diagonal.
     for shift in (1 / scaled.columns, 1 / np.sqrt(structure.diagonal)):
-        resistance = np.minimum(np.abs(scaled.matrix @ shift) / (structure.diagonal * shift), 1.0)
+        resistance = np.minimum(np.abs(np.asarray(scaled.matrix @ shift)) / (structure.diagonal * shift), 1.0)
         if ranks.sum(resistance) < SOFT * ranks.count(shift):
             return FAR_DISTANCE
     return NEAR_DISTANCE

@@ -16,6 +16,7 @@ import numpy as np
 from sparsecp.methods.base import Method, Point, Stalled
 from sparsecp.methods.newton import EXACT, ReducedSystem
 from sparsecp.methods.paths.barrier import NONLINEAR_DISTANCE, inside, shrinking
+from sparsecp.options import Options
 from sparsecp.preparation.scaled import ScaledProblem
 from sparsecp.problems.arrays import Vector
 from sparsecp.problems.model import model_of
@@ -27,17 +28,6 @@ BETA, RHO, ETA = 0.5, 0.8, 0.5
 ETAS, WIDE = (0.99, 0.9, 0.6, 0.2), 0.005
 # Errors of a Krylov solve go straight into the products.
 ACCURACY = 1e-5
-
-
-def check_bounds(problem: Problem) -> None:
-    unsuited = (np.isfinite(problem.lower) == np.isfinite(problem.upper)) & (problem.lower < problem.upper)
-    ranks = model_of(problem).ranks
-    if ranks.any(unsuited):
-        first = int(ranks.min(ranks.first_row + np.flatnonzero(unsuited).astype(float)))
-        raise ValueError(
-            f"the method homogeneous needs exactly one bound on each variable, but x[{first}] is free or "
-            "two-sided. Every other method takes such bounds."
-        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +63,20 @@ class HomogeneousSystem:
 
 class _OnTheCurve(Method[HomogeneousPoint]):
     name = "homogeneous"
+
+    @classmethod
+    def refusal(cls, problem: Problem, options: Options) -> str | None:
+        unsuited = (np.isfinite(problem.lower) == np.isfinite(problem.upper)) & (
+            problem.lower < problem.upper
+        )
+        ranks = model_of(problem).ranks
+        first = ranks.min(ranks.first_row + np.flatnonzero(unsuited).astype(float))
+        if first == np.inf:
+            return super().refusal(problem, options)
+        return (
+            f"needs exactly one bound on each variable, but x[{first:.0f}] is free or two-sided."
+            " Every other method takes such bounds."
+        )
 
     def _started(self, x: Vector, y: Vector) -> HomogeneousPoint:
         """t = 1, and every product twice the largest of zψ, as published for x = 1."""

@@ -1,4 +1,4 @@
-"""Active-set steps: the smoothing path with no smoothing left, and Newton's method on the natural residual.
+"""`active-set`: the smoothing path with no smoothing left, and Newton's method on the natural residual.
 
 Put on its bound every variable whose slack is smaller than f, and solve f = 0 for the rest. Near a solution one
 step is exact, so this finishes every path and begins every warm start. Far from one it may cycle, so it
@@ -11,6 +11,7 @@ import numpy as np
 
 from sparsecp.methods.base import Method, Point, Stalled
 from sparsecp.methods.newton import DIRECT_ACCURACY, ReducedSystem
+from sparsecp.methods.paths.barrier import inside
 from sparsecp.preparation.scaled import ScaledProblem
 from sparsecp.problems.arrays import Vector
 
@@ -26,6 +27,8 @@ MARGIN = 0.3
 GAIN = 0.8
 # A residual that grows this much comes from a singular, inconsistent system, and a later step seldom recovers.
 LEAP = 1e3
+# Steps that may fail to gain when the user has named the method, and nothing else will run.
+NAMED_SETBACKS = 10
 # Such a leap stays in every later point, and costs digits. So from this far, the pull is toward the start again.
 FAR = 1e3
 
@@ -48,12 +51,13 @@ def on_sides(scaled: ScaledProblem, x: Vector, sides: Vector) -> Vector:
 
 
 class ActiveSet(Method[ActivePoint]):
-    name = "smoothing"
-    label = "active-set"
+    name = "active-set"
     patience = None
     finished_by_active_set = False
 
-    def __init__(self, scaled: ScaledProblem, setbacks: int, most_steps: int) -> None:
+    def __init__(
+        self, scaled: ScaledProblem, setbacks: int = NAMED_SETBACKS, most_steps: float = np.inf
+    ) -> None:
         """`setbacks` is how many steps may fail to gain."""
         super().__init__(scaled)
         self._setbacks, self._steps_left = setbacks, most_steps
@@ -62,6 +66,8 @@ class ActiveSet(Method[ActivePoint]):
         self._least_residual = self._fewest_changes = np.inf
 
     def start(self, x0: Vector | None) -> ActivePoint:
+        if x0 is None and not self.scaled.linear:
+            x0 = inside(self.scaled, None)[0]
         x = self.scaled.clip(np.zeros(self.scaled.lower.size) if x0 is None else x0)
         self._home, self._far = x, FAR * max(self.ranks.largest(x), 1.0)
         return self.point(x, self.scaled.f(x), None)

@@ -7,6 +7,7 @@ There is no guarantee beyond M-matrices: it stalls when it stops gaining, and a 
 """
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
@@ -15,8 +16,10 @@ from linsolve.iterative.multigrid.hierarchy import Hierarchy
 from sparsecp.methods.base import Stalled
 from sparsecp.methods.shortcuts.active_set import LOOSE, ActivePoint, ActiveSet, guess_sides, on_sides
 from sparsecp.methods.shortcuts.relaxation import relax
+from sparsecp.options import Options
 from sparsecp.preparation.scaled import ScaledProblem
 from sparsecp.problems.arrays import Vector
+from sparsecp.problems.problem import Problem
 
 # Projected Gauss–Seidel sweeps before a step. They move the free boundary by several cells, where a step
 # moves it by one. With aggregation the bounds are on a surface, and more than one is wasted on the rest.
@@ -43,10 +46,23 @@ def held(x: Vector, y: Vector | float, lower: Vector, upper: Vector) -> Vector:
 
 
 class CoarseToFine(ActiveSet):
-    name = label = "coarse-to-fine"
+    name = "coarse-to-fine"
+    linear_only = True
 
     def __init__(self, scaled: ScaledProblem, most_steps: int = MOST_STEPS) -> None:
         super().__init__(scaled, SETBACKS, most_steps)
+
+    @classmethod
+    def refusal(cls, problem: Problem, options: Options) -> str | None:
+        multigrid = getattr(options.linear_solver, "name", "") in ("auto", AMG.name)
+        return super().refusal(problem, options) or (
+            None if multigrid else f"needs the linear solver {AMG.name}"
+        )
+
+    @classmethod
+    def named(cls, scaled: ScaledProblem) -> Self:
+        scaled.strategy.prefer(AMG.name, f"{cls.name} needs it")
+        return cls(scaled)
 
     def start(self, x0: Vector | None) -> ActivePoint:
         scaled, engine = self.scaled, self.scaled.strategy.engine()

@@ -53,6 +53,7 @@ class Box:
 
 class Gradient(Method[MovingPoint]):
     name = "gradient"
+    linear_only = True
     patience = 25
     finished_by_active_set = False
 
@@ -133,7 +134,7 @@ def _projected_step(
         if not clipped.size:
             return moved, gradient
         if clipped.size < FEW * x.size:  # by symmetry, their rows are their columns
-            gradient += (moved[clipped] - free[clipped]) @ box.matrix[clipped]
+            gradient += np.asarray((moved[clipped] - free[clipped]) @ box.matrix[clipped])
         else:
             gradient += box.multiply(moved - free)
         if dot(moved - x, y + gradient) < 0:

@@ -11,8 +11,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from sparsecp.methods.base import Method, Point, Stalled
+from sparsecp.options import Options
 from sparsecp.preparation.scaled import ScaledProblem
 from sparsecp.problems.arrays import Vector
+from sparsecp.problems.problem import Problem
 
 # Each pivot costs n², and a path some n pivots.
 LARGEST = 1000
@@ -30,6 +32,7 @@ NUDGE = 1e-9
 
 class Lemke(Method[Point]):
     name = "lemke"
+    linear_only = True
     patience = None
     uses_linear_solver = False
 
@@ -37,6 +40,11 @@ class Lemke(Method[Point]):
         super().__init__(scaled)
         self._random, self._paths, self._work = np.random.default_rng(0), 0, 0.0
         self._path: Iterator[Vector | None] | None = None
+
+    @classmethod
+    def refusal(cls, problem: Problem, options: Options) -> str | None:
+        too_large = f"is dense, and takes at most {LARGEST} unknowns, not {problem.n}"
+        return super().refusal(problem, options) or (too_large if problem.n > LARGEST else None)
 
     def start(self, x0: Vector | None) -> Point:
         self._moving = np.flatnonzero(self.scaled.lower < self.scaled.upper)

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from linsolve.stopwatch import loading
 from sparsecp.problems.arrays import Matrix, Vector
 
 
@@ -11,7 +12,8 @@ class Blocks:
     """`of` has the block of each row, and `sizes` the rows of each block."""
 
     def __init__(self, matrix: Matrix) -> None:
-        from scipy.sparse.csgraph import connected_components  # slow to import
+        with loading():
+            from scipy.sparse.csgraph import connected_components  # slow to import
 
         self._matrix = matrix
         self.of = connected_components(matrix, directed=False)[1]

@@ -8,16 +8,20 @@ from dataclasses import dataclass
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.sparse.linalg import splu
 
 from linsolve.sparse.matrices import rescaled, row_maxima
+from linsolve.stopwatch import loading
 from sparsecp.models.contact.blocks import Blocks
 from sparsecp.models.symmetry import CURVATURE_TOLERANCE
 from sparsecp.problems.arrays import Matrix, Vector
 
 # Bodies up to this size get all their eigenvalues, within this many operations for each size.
 LARGEST_DENSE, MOST_WORK = 300, 1e9
+# Without coordinates, bodies with this many dofs in all are factorized, in search of this many motions each.
+LARGEST_FACTORIZED, SOUGHT = 5000, 8
 # An eigenvalue is 0 below this multiple of the data's precision, or of what an assembly in float64 leaves.
-ROUNDINGS, ASSEMBLED = 10.0, 1e-14
+ROUNDINGS, ASSEMBLED = 2.0, 3e-14
 # A contact that a motion opens by less than this share of its size does not feel it.
 UNFELT = 1e-7
 # Groups of touching bodies that are searched for a drift, at most.
@@ -30,6 +34,7 @@ class FreeMotions:
 
     scaled: Matrix
     scales: Vector
+    bodies: Vector  # for each motion, the first dof of the body that it moves
     stiffness: Vector  # what K seems to have against each
     openings: Matrix  # contacts × motions, relative to the size of both
     unfelt: float
@@ -69,8 +74,12 @@ def free_motions(
     matrix = rescaled(K, scales, scales)
     rows, values, lengths, stiffness = [kept[:0]], [np.zeros(0)], [kept[:0]], [np.zeros(0)]
     if kept.size:
-        candidates = (_translations(kept) if modes is None else modes[kept]) / scales[kept, None]
-        for members, found, vectors in _softest(matrix if free.all() else matrix[kept][:, kept], candidates):
+        matrix = matrix if free.all() else matrix[kept][:, kept]
+        if modes is None and LARGEST_DENSE < kept.size <= LARGEST_FACTORIZED:
+            candidates = _inverse_iteration(matrix)
+        else:
+            candidates = (_translations(kept) if modes is None else modes[kept]) / scales[kept, None]
+        for members, found, vectors in _softest(matrix, candidates):
             body, which = np.nonzero((found <= zero) & (found > -max(zero, CURVATURE_TOLERANCE)))
             rows.append(kept[members[body]].ravel())
             values.append(vectors[body, :, which].ravel())
@@ -80,10 +89,11 @@ def free_motions(
     motions = sp.csc_array(
         (np.concatenate(values), np.concatenate(rows), pointers), shape=(free.size, pointers.size - 1)
     )
-    unfelt = max(UNFELT, ROUNDINGS * zero)
+    unfelt = max(UNFELT, 50 * zero)
     return FreeMotions(
         motions.tocsr(),
         scales,
+        motions.indices[motions.indptr[:-1]],
         np.concatenate(stiffness),
         _openings(normals, scales, motions, unfelt),
         unfelt,
@@ -93,6 +103,22 @@ def free_motions(
 def _translations(dofs: Vector) -> Vector:
     """Those of nodes with two and with three dofs."""
     return 1.0 * np.column_stack([dofs % size == axis for size in (2, 3) for axis in range(size)])
+
+
+def _inverse_iteration(matrix: Matrix) -> Vector:
+    """Random motions, of which little but the softest part is left."""
+    vectors = np.random.default_rng(0).standard_normal((matrix.shape[0], SOUGHT))
+    try:
+        factor = splu(
+            sp.csc_array(matrix + ASSEMBLED * sp.eye_array(len(vectors))),
+            permc_spec="MMD_AT_PLUS_A",
+            diag_pivot_thresh=0.01,
+        )
+    except RuntimeError:
+        return vectors
+    for _ in range(2):
+        vectors = np.linalg.qr(factor.solve(vectors))[0]
+    return vectors
 
 
 def _softest(matrix: Matrix, candidates: Vector) -> Iterator[tuple[Vector, Vector, Vector]]:
@@ -111,7 +137,7 @@ def _softest(matrix: Matrix, candidates: Vector) -> Iterator[tuple[Vector, Vecto
         independent = singular > 1e-6 * singular[0]
         basis = (turn[independent] / lengths).T / singular[independent]
         _, resisted, turn = np.linalg.svd(np.linalg.qr(images[body] @ basis, mode="r"))
-        basis = basis @ turn[resisted <= ROUNDINGS * CURVATURE_TOLERANCE].T
+        basis = basis @ turn[resisted <= 10 * CURVATURE_TOLERANCE].T
         vectors = candidates[body] @ basis
         found, turn = np.linalg.eigh(vectors.T @ (images[body] @ basis))
         yield body[None], found[None], (vectors @ turn)[None]
@@ -136,7 +162,8 @@ def _unstopped(openings: Vector, firm: Vector, unfelt: float) -> Vector | None:
     loose = openings[~firm] @ basis
     if (untouched := _null_space(loose, unfelt)).shape[1]:
         return basis @ untouched[:, 0]
-    from scipy.optimize import nnls
+    with loading():
+        from scipy.optimize import nnls
 
     # The contacts block every direction exactly if positive forces on them can cancel.
     left = loose.T @ (1 + nnls(loose.T, -loose.sum(axis=0))[0])

@@ -3,6 +3,7 @@
 import numpy as np
 import scipy.sparse as sp
 
+from linsolve.stopwatch import loading
 from sparsecp.problems.arrays import Vector
 
 
@@ -24,7 +25,8 @@ def without_cycles(tails: Vector, heads: Vector, flows: Vector) -> Vector:
 
 def _on_cycles(tails: Vector, heads: Vector, links: Vector) -> tuple[Vector, Vector]:
     """Those of `links` that lie on a cycle of them, and a label for the strong component of each."""
-    from scipy.sparse.csgraph import connected_components
+    with loading():
+        from scipy.sparse.csgraph import connected_components
 
     tails, heads = tails[links].astype(np.int32), heads[links].astype(np.int32)
     nodes = int(max(tails.max(), heads.max())) + 1

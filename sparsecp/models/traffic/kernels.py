@@ -6,7 +6,7 @@ pattern `pointers`, `rows` for all origins, and hold the `shares` in which a nod
 
 import numpy as np
 
-from linsolve.sparse.compiling import kernel
+from linsolve.sparse.compiling import inner, kernel
 from sparsecp.problems.arrays import Vector
 
 
@@ -122,7 +122,7 @@ def subtract_origins(
                 sums[link, k] = 0.0
 
 
-@kernel
+@inner
 def _forward(
     pointers: Vector, rows: Vector, share: Vector, earliest: int, given: Vector, reached: Vector, row: Vector
 ) -> None:
@@ -138,7 +138,7 @@ def _forward(
                     given[i, k] += weight * row[k]
 
 
-@kernel
+@inner
 def _backward(
     pointers: Vector,
     rows: Vector,

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from linsolve.stopwatch import loading
 from sparsecp.problems.arrays import Vector, as_matrix, real_array
 
 # Node numbers pass through floating point, which holds every integer below this.
@@ -29,7 +30,8 @@ class Network:
 
     def shortest_paths(self, costs: Vector) -> tuple[Vector, Vector]:
         """For each origin and node, the least cost of getting there, and the last link on the way or −1."""
-        from scipy.sparse.csgraph import dijkstra
+        with loading():
+            from scipy.sparse.csgraph import dijkstra
 
         if not self.sources.size:
             return np.zeros(self.demand.shape), np.full(self.demand.shape, -1)

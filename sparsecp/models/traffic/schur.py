@@ -10,8 +10,6 @@ for each origin, and C is diagonal. What joins the origins is the Schur compleme
 for each link whose cost varies.
 """
 
-from typing import Any
-
 import numpy as np
 import scipy.sparse as sp
 from scipy.linalg import cho_factor
@@ -19,8 +17,9 @@ from scipy.linalg.blas import dtrsv
 
 from linsolve import LinearSolverError
 from linsolve.analysis.memory import available_bytes
+from linsolve.analysis.structure import Structure
 from linsolve.direct.superlu import minimum_degree_order
-from linsolve.protocol import UnsuitableBackendError
+from linsolve.protocol import Statistics, UnsuitableBackendError
 from linsolve.sparse.matrices import with_values
 from linsolve.sparse.threads import side_by_side, thread_count
 from sparsecp.models.traffic import kernels
@@ -42,7 +41,7 @@ class Schur:
     def __init__(self, layout: Layout) -> None:
         self._layout = layout
 
-    def analyze(self, matrix: Matrix, structure: Any) -> None:
+    def analyze(self, matrix: Matrix, structure: Structure) -> None:
         """Order the nodes once for all origins, and find where each value of the matrix goes."""
         layout, network = self._layout, self._layout.network
         nodes, self._split = network.nodes, layout.potentials.start
@@ -78,9 +77,10 @@ class Schur:
         self._border_at = (places, np.tile(links.repeat(2), origins.size))
 
         numbered = with_values(matrix, np.arange(1, matrix.nnz + 1))
-        self._diagonal_at = numbered.diagonal() - 1
+        self._diagonal_at = numbered.diagonal().astype(np.intp) - 1
         self._upper_at = numbered[: self._split, self._split :]
         self._upper_at.data -= 1
+        self._entries_at: Vector = self._upper_at.data
         self._row_at = [
             _positions(self._upper_at, unknowns - self._split)
             for unknowns in (layout.tail_of, layout.head_of, layout.cost_of)
@@ -91,7 +91,7 @@ class Schur:
         if not diagonal.min() > 0:
             raise LinearSolverError("schur needs a positive diagonal")
         self._inverse = 1 / diagonal[: self._split]
-        self._upper = with_values(self._upper_at, matrix.data[self._upper_at.data])  # −Kᵀ
+        self._upper = with_values(self._upper_at, matrix.data[self._entries_at])  # −Kᵀ
         values = np.append(self._upper.data, 0.0)
         tail, head, cost = (values[at] for at in self._row_at)
         self._factorize_origins(tail, head, diagonal[self._layout.potentials])
@@ -121,7 +121,7 @@ class Schur:
             (couplings.ravel(), self._border_at), shape=(self._pivots.size, links)
         )  # F
         self._border_transposed = self._border.T
-        squares = self._inverse @ with_values(self._upper, self._upper.data**2)
+        squares = np.asarray(self._inverse @ with_values(self._upper, self._upper.data**2))
         self._factor = None
         schur = np.diag((1 + LIFT) * (own + squares[layout.places.size :])[self._by_end])
         parts = thread_count()
@@ -165,7 +165,7 @@ class Schur:
         kernels.substitute(*self._pattern, self._shares, self._pivots, b.reshape(self._shape))
         return b
 
-    def statistics(self) -> dict[str, Any]:
+    def statistics(self) -> Statistics:
         (origins, nodes), links = self._shape, self._by_end.size
         sparse = origins * (nodes + self._pattern[1].size)
         return {

@@ -8,7 +8,7 @@ from needs import need_backend
 from planted import laplacian, linear_program
 
 import linsolve
-from linsolve import LinearOptions, LinearSolver, registry
+from linsolve import LinearOptions, LinearSolver, names
 from linsolve.analysis import fill
 from linsolve.analysis.structure import Structure
 from linsolve.direct import cholmod
@@ -114,7 +114,7 @@ def test_a_registered_backend_is_found_by_name(monkeypatch):
         def solve(self, b, *, rtol, transpose):
             return b / self.diagonal
 
-    monkeypatch.setattr(registry, "_registered", {})
+    monkeypatch.setattr(names, "_registered", {})
     linsolve.register("diagonal", Diagonal)
     solver = LinearSolver("diagonal")
     solver.set_matrix(np.diag([1.0, 4.0]))
@@ -137,5 +137,5 @@ def test_a_backend_is_found_through_its_entry_point(tmp_path, monkeypatch):
     (metadata / "METADATA").write_text("Name: halves\nVersion: 1\n")
     (metadata / "entry_points.txt").write_text("[linsolve.backends]\nhalves = halves:Halves\n")
     monkeypatch.syspath_prepend(tmp_path)
-    monkeypatch.setattr(registry, "_entry_points", registry._entry_points.__wrapped__)
+    monkeypatch.setattr(names, "_entry_points", names._entry_points.__wrapped__)
     assert chosen(2 * np.eye(2), name="halves")["name"] == "halves"

@@ -120,3 +120,16 @@ assert not {"numba", "mpi4py.MPI", "petsc4py.PETSc", "matplotlib", "h5py"} & set
 """
     finished = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
     assert (finished.returncode, finished.stdout, finished.stderr) == (0, "", "")
+
+
+@pytest.mark.parametrize("make", [gallery.torsion, gallery.bratu_obstacle])
+@pytest.mark.parametrize("backend", ["superlu", "amg"])
+def test_active_set_can_be_named(make, backend):
+    problem = make(20)
+    result = solve(problem, method="active-set", linear_solver=backend)
+    assert_solved(problem, result, solve(problem, method="interior").x)
+    assert {result.method, *(entry.method for entry in result.history)} == {"active-set"}
+
+
+def test_active_set_steps_under_auto_are_reported_as_such():
+    assert solve(gallery.torsion(20)).profile.methods_tried == ("active-set",)

@@ -111,3 +111,20 @@ def test_an_unloaded_body_drifts_unless_it_is_wedged(gaps, drifts):
         warnings.simplefilter("always")
         assert solve(from_contact([[0.0]], 0, [[1, -1]], gaps)).success
     assert bool(caught) == drifts
+
+
+@pytest.mark.parametrize("size", [4, 14, 52])
+def test_a_hinged_block_that_only_rounding_holds_is_not_solved_without_a_word(size):
+    K = 2e11 / 3 * stiffness(size, 2)
+    K.data = np.array([float(f"{entry:.7e}") for entry in K.data])
+    support = sp.eye_array(2 * size**2, format="csc")[:, [2 * size - 2]]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        result = solve(from_contact(K, np.tile([1.0, 0], size**2), support, 0, clamped=[0, 1]), max_iter=60)
+    assert not result.success or "rounding of K" in result.message
+
+
+def test_a_heavy_body_does_not_hide_what_holds_a_light_one():
+    K = sp.block_diag([bar([2e7 / 3] * 2, 7) + np.diag([0, 10.0, 0]), 1e7 * np.array([[1, -1], [-1, 1]])])
+    with pytest.warns(UserWarning, match="rounding of K carries 100.0% of the load on the body with dof 0"):
+        solve(from_contact(K, [0, 0, 1, 0, -1e9], np.eye(5)[:, [0, 3]], 0))

@@ -1,0 +1,72 @@
+"""What the strategy layer drives: something that solves with J + diag(d), and knows how well it did."""
+
+from typing import Any
+
+from linsolve.analysis.structure import Structure
+from linsolve.protocol import Matrix, Solution, Statistics, Vector
+from linsolve.stopwatch import Stopwatch
+
+
+class Engine:
+    iterative = True
+    takes_any_values = False  # whether its analysis outlasts a change in the matrix's symmetry
+
+    def __init__(self) -> None:
+        self.stopwatch = Stopwatch()
+
+    def analyze(self, matrix: Matrix, structure: Structure) -> None:
+        """Called once for each pattern, before `set_values`."""
+
+    def set_values(self, matrix: Matrix) -> None:
+        raise NotImplementedError
+
+    def set_diagonal(self, d: Vector) -> None:
+        raise NotImplementedError
+
+    def solve(self, b: Vector, *, rtol: float, transpose: bool) -> Solution:
+        raise NotImplementedError
+
+    def improve(self) -> bool:
+        """After a poor answer, prepare in a way that may do better. False if none is left."""
+        return False
+
+    @property
+    def setting(self) -> float | None:
+        """What `improve` changes, if `restore` can take it back."""
+        return None
+
+    def restore(self, setting: float | None, d: Vector) -> None:
+        """Go back to an earlier `setting`."""
+
+    def statistics(self) -> Statistics:
+        return {}
+
+
+class ForeignEngine(Engine):
+    """A user's backend with `set_values` and `set_diagonal`, and whichever optional methods it has."""
+
+    takes_any_values = True
+
+    def __init__(self, backend: Any) -> None:
+        super().__init__()
+        self._backend = backend
+
+    @property
+    def iterative(self) -> bool:  # type: ignore[override]
+        return bool(getattr(self._backend, "iterative", True))
+
+    def analyze(self, matrix: Matrix, structure: Structure) -> None:
+        if hasattr(self._backend, "analyze"):
+            self._backend.analyze(matrix, structure)
+
+    def set_values(self, matrix: Matrix) -> None:
+        self._backend.set_values(matrix)
+
+    def set_diagonal(self, d: Vector) -> None:
+        self._backend.set_diagonal(d)
+
+    def solve(self, b: Vector, *, rtol: float, transpose: bool) -> Solution:
+        return self._backend.solve(b, rtol=rtol, transpose=transpose)
+
+    def statistics(self) -> Statistics:
+        return self._backend.statistics() if hasattr(self._backend, "statistics") else {}

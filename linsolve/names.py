@@ -1,0 +1,58 @@
+"""The names of backends: the built-in ones, registered ones, and those of the entry-point group `linsolve.backends`."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache, partial
+
+from linsolve.protocol import Backend
+from linsolve.settings import chosen
+
+
+@dataclass(frozen=True)
+class BuiltIn:
+    """A module, and its class that takes the options. Its `unavailable()` says what is missing, or None."""
+
+    module: str
+    backend: str
+    factorizes: bool = True
+
+
+BUILT_IN = {
+    "cholmod": BuiltIn("linsolve.direct.cholmod", "Cholmod"),
+    "superlu": BuiltIn("linsolve.direct.superlu", "SuperLU"),
+    "amg": BuiltIn("linsolve.iterative.amg", "AMG", factorizes=False),
+    "petsc": BuiltIn("linsolve.petsc.backend", "Petsc"),
+}
+
+_registered: dict[str, Callable[[], Backend]] = {}
+
+
+def register(name: str, factory: Callable[[], Backend]) -> None:
+    """Make `name` usable wherever a linear solver is named. `factory()` returns a new backend."""
+    if not isinstance(name, str) or not callable(factory):
+        raise TypeError("register takes a name and a callable, such as a class, that returns a backend")
+    if name.strip().lower() in ("auto", *BUILT_IN):
+        raise ValueError(f"{name!r} is a built-in name; choose another")
+    _registered[name] = factory
+
+
+def known_name(name: str) -> str:
+    if name == "auto" or name in BUILT_IN:
+        return name
+    return chosen(name, ("auto", *BUILT_IN, *factories()), "linear solver")
+
+
+def factories() -> dict[str, Callable[[], Backend]]:
+    """What makes each backend that is not built in."""
+    return _entry_points() | _registered
+
+
+@cache
+def _entry_points() -> dict[str, Callable[[], Backend]]:
+    from importlib.metadata import EntryPoint, entry_points
+
+    def made(point: EntryPoint) -> Backend:
+        backend: Backend = point.load()()
+        return backend
+
+    return {point.name: partial(made, point) for point in entry_points(group="linsolve.backends")}

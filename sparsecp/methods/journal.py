@@ -1,0 +1,77 @@
+"""The history of a solve, its log and callback, and the user's limits on it."""
+
+import sys
+from dataclasses import replace
+from time import perf_counter
+
+import numpy as np
+
+from linsolve.strategy import Strategy
+from sparsecp.methods.base import Point
+from sparsecp.options import Options
+from sparsecp.preparation.scaled import ScaledProblem
+from sparsecp.result import Callback, Iteration, Status
+
+
+class LimitReached(Exception):
+    """The user's limit or callback, or that of floating point, ends the solve, whatever method runs."""
+
+    def __init__(self, status: Status, message: str) -> None:
+        super().__init__(message)
+        self.status = status
+
+
+class Journal:
+    def __init__(self, options: Options, callback: Callback | None, began: float, strategy: Strategy) -> None:
+        self._options, self._callback, self._began, self._strategy = options, callback, began, strategy
+        self.history: list[Iteration] = []
+        self.phases: list[dict[str, float]] = []
+        self._krylov_iterations = strategy.iterations
+
+    def seconds_left(self) -> float:
+        limit = self._options.time_limit
+        return (
+            np.inf
+            if limit is None
+            else limit - self._strategy.ranks.combine_max(perf_counter() - self._began)
+        )
+
+    def check_limits(self) -> None:
+        if len(self.history) >= self._options.max_iter:
+            raise LimitReached(Status.ITERATION_LIMIT, f"max_iter = {self._options.max_iter} was reached")
+        if self.seconds_left() <= 0:
+            raise LimitReached(Status.TIME_LIMIT, f"time_limit = {self._options.time_limit:g} s was reached")
+
+    def record(self, name: str, scaled: ScaledProblem, point: Point) -> None:
+        entry = Iteration(
+            iteration=len(self.history) + 1,
+            method=name,
+            residual=scaled.largest_residual(point.x, point.y, scaled.y_in_x_units, scaled.columns),
+            merit=float(point.merit),
+            step=float(point.step),
+            seconds=perf_counter() - self._began,
+            krylov_iterations=scaled.strategy.iterations - self._krylov_iterations,
+        )
+        self._krylov_iterations = scaled.strategy.iterations
+        self.history.append(entry)
+        self.phases.append(scaled.stopwatch.read())
+        if self._options.verbose and scaled.ranks.leader:
+            _log(entry)
+        if self._callback is not None:
+            answer = self._callback(replace(entry, x=scaled.outward(point.x)))
+            if scaled.ranks.any(isinstance(answer, bool | np.bool_) and bool(answer)):
+                raise LimitReached(Status.INTERRUPTED, "the callback asked to stop")
+
+
+def _log(entry: Iteration) -> None:
+    if entry.iteration == 1:
+        print(
+            f"{'iter':>4}  {'method':<15}{'residual':>10}{'merit':>10}{'step':>8}{'krylov':>8}{'seconds':>9}",
+            file=sys.stderr,
+        )
+    print(
+        f"{entry.iteration:>4}  {entry.method:<15}{entry.residual:>10.2e}{entry.merit:>10.2e}{entry.step:>8.3f}"
+        f"{entry.krylov_iterations or '':>8}{entry.seconds:>9.2f}",
+        file=sys.stderr,
+        flush=True,
+    )

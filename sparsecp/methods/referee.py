@@ -1,0 +1,144 @@
+"""Which points go to the final check, and which is the best so far."""
+
+import numpy as np
+
+from sparsecp.methods.base import Point
+from sparsecp.methods.journal import LimitReached
+from sparsecp.methods.shortcuts.active_set import guess_sides, on_sides
+from sparsecp.preparation.scaled import EvaluationError, ScaledProblem
+from sparsecp.problems.arrays import ROUNDING, Vector
+from sparsecp.result import Status
+from sparsecp.verification.verdict import Check, Verdict
+
+# A point with this error, by the gauge, is near a solution.
+NEAR = 1e-3
+# A residual that has stopped falling is judged, whatever tol is, below this share of the largest terms.
+NEAR_ROUNDING = 4 * ROUNDING
+# A point that seems solved, and is refused by this factor, casts doubt on the units.
+FAR_OFF = 1e4
+# A refused point lowers the goal of iterative solves by this factor at most.
+MOST_TIGHTENING = 1e3
+# In scaled units, a whole kind of variables below this may stand for zeros.
+SMALL = 1e-2
+
+
+class Referee:
+    def __init__(self, check: Check, scaled: ScaledProblem) -> None:
+        self._check = check
+        self.verdict: Verdict | None = None  # set once a point has passed
+        self.reserve: Verdict | None = None  # on a point that passed, but that a later method may better
+        self._best_before: Verdict | None = None  # of the points found in other units
+        self._rounded = False  # whether the last point judged was as good as floating point allows
+        self.far_off = False  # whether it was refused by a wide margin
+        self.best: Vector | None = None
+        self._largest_units = scaled.columns
+        self.use(scaled)
+
+    def use(self, scaled: ScaledProblem) -> None:
+        """Go on with the problem in these units."""
+        self._best_before = self.best_verdict()
+        self.scaled, gauge = scaled, scaled.gauge
+        self._largest_units = np.maximum(self._largest_units, scaled.columns)
+        self._y_to_gauge: Vector | float = 1.0
+        if scaled.rows is not gauge.rows or scaled.columns is not gauge.columns:
+            self._y_to_gauge = gauge.rows * gauge.columns * scaled.y_in_x_units
+        self._to_relative = scaled.columns / (gauge.columns * gauge.start)
+        scaled.goal = self._check.tol / (scaled.ranks.max(self._to_relative, 0.0) or 1.0)
+        self.worth_checking = self._check.tol * gauge.leeway
+        self.best, self._least_error = None, np.inf
+        self.last: Vector | None = None
+
+    def best_verdict(self) -> Verdict | None:
+        """On the point that passed, or else on the best one."""
+        if self.reserve is not None:
+            return (
+                self.verdict if self.verdict and self.verdict.excess < self.reserve.excess else self.reserve
+            )
+        if self.verdict is not None or self.best is None:
+            return self.verdict or self._best_before
+        verdict, before = self._judge(self.best), self._best_before
+        return before if before is not None and not verdict.residual < before.residual else verdict
+
+    def set_aside(self) -> None:
+        self.reserve, self.verdict = self.verdict, None
+
+    def accepts_start(self, x0: Vector | None, least_norm: bool) -> bool:
+        """Whether the guess, or the point of the box nearest to 0, is a solution as it stands."""
+        scaled = self.scaled
+        if x0 is not None and not least_norm:
+            x = scaled.clip(x0)
+            point = Point(x, scaled.f(x), 0.0, 0.0)
+            error = self.observe(point)
+            if (
+                error <= self.worth_checking or (error <= NEAR and self.near_rounding(point, error))
+            ) and self.passes(point):
+                return True
+        if scaled.gauge.trivial or not scaled.ranks.any(scaled.lower < scaled.upper):
+            return self._accepts(scaled.clip(np.zeros(scaled.lower.size)))
+        return False
+
+    def observe(self, point: Point) -> float:
+        """The largest residual by the gauge, by which the best point is kept."""
+        error = self.scaled.largest_residual(point.x, point.y, self._y_to_gauge, self._to_relative)
+        if error < self._least_error:
+            self.best, self._least_error = point.x, error
+        if np.isfinite(error):
+            self.last = point.x
+        return error
+
+    def near_rounding(self, point: Point, error: float) -> bool:
+        scaled = self.scaled
+        try:
+            terms = scaled.ranks.magnitudes(scaled.jacobian(point.x))(np.abs(point.x))
+        except EvaluationError:
+            return False
+        return np.isfinite(error) and error <= NEAR_ROUNDING * scaled.ranks.max(
+            terms * self._y_to_gauge * self._to_relative, 0.0
+        )
+
+    def passes(self, point: Point, thorough: bool = False) -> bool:
+        """Whether the point passes with its variables on the bounds that they seem to rest on, or as it is."""
+        scaled = self.scaled
+        snapped = on_sides(scaled, point.x, guess_sides(scaled, point.x, point.y))
+        if scaled.idle is not None:
+            snapped = np.where(scaled.idle, scaled.clip(np.zeros(snapped.size)), snapped)
+        if self._accepts(snapped, thorough):
+            return True
+        return scaled.ranks.any(snapped != scaled.clip(point.x)) and self._accepts(point.x, thorough)
+
+    def _accepts(self, x: Vector, thorough: bool = False) -> bool:
+        verdict = self._judge(x, thorough)
+        if not verdict.solved and (cleared := self._without_noise(x, verdict)) is not None:
+            again = self._judge(cleared)
+            x, verdict = (cleared, again) if again.solved or again.excess < verdict.excess else (x, verdict)
+        if verdict.solved:
+            self.verdict = verdict
+            return True
+        if verdict.rounded and not verdict.drowned and (self._rounded or thorough) and self.verdict is None:
+            self.best, self._best_before = None, verdict
+            raise LimitReached(Status.STALLED, "the residual is down to the rounding of f, so raise tol")
+        self._rounded = verdict.rounded
+        excess = max(verdict.excess, verdict.objection.excess if verdict.objection else 1.0)
+        self.far_off = excess > FAR_OFF and not self.scaled.linear
+        if excess > 1:
+            residual = self.scaled.largest_residual(x, self.scaled.rows * verdict.y)
+            self.scaled.goal = min(self.scaled.goal, residual / min(excess, MOST_TIGHTENING))
+        return False
+
+    def _without_noise(self, x: Vector, verdict: Verdict) -> Vector | None:
+        """x with zeros for every kind of variable that is small throughout, in the subproblems that fail.
+
+        Such as the displacements of a body that rests where it stood. Beside a true 0, any noise is a large error.
+        """
+        if verdict.equilibration is None:
+            return None
+        groups = verdict.equilibration.groups
+        failing = (groups.subproblems.largest(verdict.excesses) > 1) | bool(verdict.objection)
+        sizes = np.abs(x) * (self.scaled.columns / self._largest_units)
+        noise = failing & (groups.kinds.largest(sizes) <= np.clip(groups.across(sizes), ROUNDING, SMALL))
+        cleared = np.where(noise, self.scaled.clip(np.zeros(x.size)), x)
+        return cleared if self.scaled.ranks.any(cleared != x) else None
+
+    def _judge(self, x: Vector, thorough: bool = False) -> Verdict:
+        with self.scaled.stopwatch("check"):
+            return self._check(self.scaled.outward(x), thorough)

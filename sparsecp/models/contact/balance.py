@@ -1,0 +1,154 @@
+"""What the solver asks of the uncondensed forms: whether the forces balance, and what holds each body."""
+
+import numpy as np
+
+from sparsecp.models.built import OWN_LEEWAY
+from sparsecp.models.constraints import ConstrainedModel, Constraints
+from sparsecp.models.contact.blocks import Blocks
+from sparsecp.models.contact.motions import ASSEMBLED, LARGEST_FACTORIZED, ROUNDINGS, UNFELT
+from sparsecp.models.contact.problem import ContactModel
+from sparsecp.models.contact.uncondensed import Uncondensed
+from sparsecp.problems.arrays import ROUNDING, Vector
+from sparsecp.problems.model import Objection, model_of
+
+# The share of a body's forces that the rounding of K may carry: without a word, and at all if it pulls the wrong way.
+CARRIED_SILENTLY, CARRIED_WRONGLY = 1e-4, 0.1
+
+
+@model_of.register(Uncondensed)
+class UncondensedModel(ConstrainedModel[Uncondensed], ContactModel[Uncondensed]):
+    @property
+    def constraints(self) -> Constraints:
+        return self.problem._constraints
+
+    def constant_terms(self) -> Vector | None:
+        terms = self.problem._terms
+        return terms if terms is not None and self.problem._same_equations() else None
+
+    def objection(self, x: Vector, y: Vector, tol: float) -> Objection | None:
+        if objection := self._imbalance(x, y, tol):
+            return objection
+        shares, motions = self._carried_by_rounding(x, y), self.problem._bodies.motions
+        wrong = (shares > CARRIED_WRONGLY) & (motions.stiffness < 0)
+        if not wrong.any():
+            return None
+        return Objection(
+            f"nothing holds {self._body(wrong)} except a negative stiffness, which is the rounding of K",
+            remedy="Give K with more digits.",
+        )
+
+    def _imbalance(self, x: Vector, y: Vector, tol: float) -> Objection | None:
+        """Against the forces that really act. The terms of Ku are far larger in a body that is pushed or bent."""
+        problem, dofs = self.problem, self.constraints.variables
+        weights = np.abs(problem.M.diagonal()[:dofs])
+        weights = np.divide(1, np.sqrt(weights), out=np.zeros(dofs), where=weights > 0)
+        reactions = self.region.reaction(x, y)[:dofs]
+        errors, acting = np.abs(y[:dofs] - reactions), np.maximum(np.abs(problem.q[:dofs]), np.abs(reactions))
+        if (weights * errors).max(initial=0.0) <= OWN_LEEWAY * tol * (weights * acting).max(initial=0.0):
+            return None
+        magnitudes = self.ranks.magnitudes(problem.M)
+        acting = np.maximum(acting, magnitudes(np.abs(x) * self.constraint_rows())[:dofs])
+        rounding = ROUNDING * (magnitudes(np.abs(x)) + np.abs(problem.q))[:dofs]
+        rounding += (
+            ROUNDING**2 * magnitudes(np.abs(x[:dofs]).max() * ~self.constraint_rows())[:dofs]
+        )  # beside a true 0
+        allowed = np.maximum(OWN_LEEWAY * tol * (weights * acting).max(), (weights * rounding).max())
+        excesses = weights * errors / allowed
+        worst = int(excesses.argmax())
+        if not excesses[worst] > 1:
+            return None
+        return Objection(
+            f"the forces at {self.name(worst)} are out of balance by {errors[worst]:.1e}", excesses[worst]
+        )
+
+    def _carried_by_rounding(self, x: Vector, y: Vector) -> Vector:
+        """For each free motion, the share of the forces along it that do not cancel."""
+        problem, motions = self.problem, self.problem._bodies.motions
+        if not (motions.stiffness.size and problem._as_built()):
+            return np.zeros(motions.stiffness.size)
+        pushes = problem._bodies.normals @ self.constraints.multipliers(problem, x, y)
+        net = np.asarray((motions.scales * (problem._load + pushes)) @ motions.scaled)
+        terms, in_body = np.zeros(pushes.size), motions.bodies
+        np.maximum.at(
+            terms, in_body, (motions.scales * (np.abs(problem._load) + np.abs(pushes))) @ abs(motions.scaled)
+        )
+        moved = np.asarray((problem.displacements(x) / motions.scales) @ motions.scaled)
+        real = np.abs(motions.stiffness) > ASSEMBLED  # any less, and the solver's own rounding is as large
+        carried = np.minimum(np.abs(net), np.abs(motions.stiffness * moved))
+        return np.where(real & (terms[in_body] > 0), 2 * carried / (terms[in_body] + carried), 0.0)
+
+    def _moved_rigidly(self, x: Vector) -> Vector:
+        """The dofs of the large bodies that carry their load by no more than the rounding of K, as x moves them."""
+        problem, bodies = self.problem, self.problem._bodies
+        if (
+            bodies.modes is not None
+            or bodies.free.sum() <= LARGEST_FACTORIZED
+            or bodies.precision <= ASSEMBLED
+        ):
+            return np.zeros(0, dtype=int)
+        u, pushes, body = problem.displacements(x), bodies.normals @ problem.forces(x), Blocks(bodies.K).of
+        parts = (
+            u * (problem._load + pushes),
+            np.abs(u) * (np.abs(problem._load) + np.abs(pushes)),
+            u * u * bodies.K.diagonal(),
+        )
+        work, terms, stiffest = (np.abs(np.bincount(body, part)) for part in parts)
+        return np.flatnonzero(
+            ((work > CARRIED_WRONGLY * terms) & (work <= ROUNDINGS * bodies.precision * stiffest))[body]
+        )
+
+    def cautions(self, x: Vector, y: Vector) -> list[str]:
+        problem, motions = self.problem, self.problem._bodies.motions
+        if problem.M is not problem._built[0] or not self._same_supports():
+            return []
+        shares, rigid = (
+            self._carried_by_rounding(x, y),
+            self._moved_rigidly(x) if problem._as_built() else np.zeros(0),
+        )
+        if len(rigid) or shares.max(initial=0.0) > CARRIED_SILENTLY:
+            body = (
+                f"the body with {problem._bodies.names(rigid)}"
+                if len(rigid)
+                else self._body(shares == shares.max())
+            )
+            return [
+                f"A stiffness as small as the rounding of K carries {'much' if len(rigid) else f'{shares.max():.1%}'}"
+                f" of the load on {body}. If that body is not held there, give K with more digits."
+            ]
+        if not motions.stiffness.size:
+            return []
+        forces, gaps = problem.forces(x), problem.gaps(x)
+        lengths = abs(problem._bodies.normals).T @ np.abs(problem.displacements(x)) + np.abs(problem._gaps)
+        weights = motions.drift(forces > 0, gaps <= UNFELT * lengths)
+        if weights is None:
+            return []
+        return [
+            f"Neither stiffness nor contact holds {self._body(weights)} in some direction, so it can drift freely:"
+            " the displacements are one answer of many. Clamp a dof to single one out."
+        ]
+
+    def _same_supports(self) -> bool:
+        problem, built = self.problem, self.constraints
+        pairs = (problem.lower, built.lower), (problem.upper, built.upper)
+        clamped = np.flatnonzero(~problem._bodies.free)
+        alike = all(np.array_equal(np.isfinite(a), np.isfinite(b)) and not a[clamped].any() for a, b in pairs)
+        return alike and built.keeps_signs(problem)
+
+    def _body(self, weights: Vector) -> str:
+        bodies = self.problem._bodies
+        return f"the body with {bodies.names(bodies.motions.dofs(1.0 * weights))}"
+
+    def name(self, row: int) -> str:
+        constraints = self.constraints
+        return (
+            self.problem._bodies.name(row)
+            if row < constraints.variables
+            else f"contact {constraints.row_of(row)}"
+        )
+
+    def contradiction(self, certificate: Vector, constraints_hold: bool) -> str:
+        sizes = np.abs(self.problem._axes.outward(certificate[: self.constraints.variables]))
+        if not sizes.any():
+            return self.overlap(self.constraints.conflicting(certificate)[0])
+        names = self.problem._bodies.names(np.flatnonzero(sizes > ROUNDING * sizes.max()))
+        return f"There is no equilibrium: the load moves {names} without end, and no contact stops that."

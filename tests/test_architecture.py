@@ -1,0 +1,93 @@
+"""Imports run one way."""
+
+import ast
+from graphlib import CycleError, TopologicalSorter
+
+import pytest
+from needs import ROOT
+
+# A part may import from itself, and from the parts on earlier lines. Every file belongs to one.
+LAYERS = [
+    "linsolve.protocol linsolve.settings linsolve.stopwatch",
+    "linsolve.sparse linsolve.names",
+    "linsolve.options linsolve.analysis",
+    "linsolve.engine",
+    "linsolve.iterative",
+    "linsolve.direct",
+    "linsolve.registry",
+    "linsolve.choice",
+    "linsolve.petsc linsolve.strategy",
+    "linsolve.solver",
+    "linsolve",
+    "sparsecp.text sparsecp.problems",
+    "sparsecp.options sparsecp.profile sparsecp.preparation",
+    "sparsecp.result",
+    "sparsecp.verification",
+    "sparsecp.methods",
+    "sparsecp.solve sparsecp.sensitivity",
+    "sparsecp.models",
+    "sparsecp.formats sparsecp.gallery",
+    "sparsecp.comparison sparsecp.distributed",
+    "sparsecp.report",
+    "sparsecp",
+    "sparsecp.cli",
+    "sparsecp.__main__",
+]
+LEVELS = {part: level for level, parts in enumerate(LAYERS) for part in parts.split()}
+
+
+def imports(root, packages):
+    """The modules of these packages that each imports: also within functions, and for types only."""
+    files = {
+        ".".join(file.relative_to(root).with_suffix("").parts).removesuffix(".__init__"): file
+        for package in packages
+        for file in (root / package).rglob("*.py")
+    }
+    graph = {name: set() for name in files}
+    for name, file in files.items():
+        for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import):
+                graph[name] |= {alias.name for alias in node.names}
+            elif isinstance(node, ast.ImportFrom):
+                assert not node.level, f"{name} has a relative import"
+                named = (f"{node.module}.{alias.name}" for alias in node.names)
+                graph[name] |= {module if module in files else node.module for module in named}
+    return {name: imported & files.keys() for name, imported in graph.items()}
+
+
+def circle(graph):
+    try:
+        TopologicalSorter(graph).prepare()
+    except CycleError as error:
+        return error.args[1]
+    return None
+
+
+def upward(graph):
+    def part(name):
+        return ".".join(name.split(".")[:2])
+
+    pairs = {(part(name), part(other)) for name, imported in graph.items() for other in (name, *imported)}
+    return sorted(pair for pair in pairs if LEVELS[pair[1]] >= LEVELS[pair[0]] and pair[0] != pair[1])
+
+
+def test_no_import_goes_in_a_circle_or_against_the_layers():
+    graph = imports(ROOT, ["linsolve", "sparsecp"])
+    assert len(graph) > 100 and circle(graph) is None and upward(graph) == []
+
+
+@pytest.mark.parametrize(
+    "back",
+    [
+        "import linsolve.sparse.a",
+        "def f():\n from linsolve.sparse import a",
+        "if False:\n from linsolve.sparse.a import x",
+    ],
+)
+def test_a_circle_would_be_found(back, tmp_path):
+    (tmp_path / "linsolve" / "sparse").mkdir(parents=True)
+    (tmp_path / "linsolve" / "sparse" / "a.py").write_text("from linsolve.solver import y")
+    (tmp_path / "linsolve" / "solver.py").write_text(back)
+    graph = imports(tmp_path, ["linsolve"])
+    assert set(circle(graph)) == {"linsolve.solver", "linsolve.sparse.a"}
+    assert upward(graph) == [("linsolve.sparse", "linsolve.solver")]
