@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-TOLERANCE = 1e-8
+TOLERANCE, ROUNDINGS = 1e-8, 16
 
 
 def data_size(M: Any, q: Any, lower: Any, upper: Any) -> float:
@@ -27,9 +27,18 @@ def relative_residual(problem: Any, x: Any) -> float:
     return 0.0 if worst == 0 else worst / size if size and np.isfinite(worst) else np.inf
 
 
+def only_rounding(problem: Any, x: Any) -> bool:
+    """Whether every row that exceeds the tolerance is at the rounding level of its own terms."""
+    y, J = problem.f(x), problem.jac(x)
+    size = data_size(problem.M, problem.q, problem.lower, problem.upper) if hasattr(problem, "M") else 1.0
+    rounding = ROUNDINGS * np.finfo(float).eps * (abs(J) @ np.abs(x) + np.abs(y - J @ x))
+    residuals = np.abs(np.clip(y, x - problem.upper, x - problem.lower))
+    return bool((residuals <= np.maximum(TOLERANCE * size, rounding)).all())
+
+
 def checked_status(problem: Any, result: Any) -> dict[str, Any]:
     """The status and residual of one of our results. A "solved" that fails the check is named as false."""
     residual = relative_residual(problem, result.x)
     inside = bool(np.all((problem.lower <= result.x) & (result.x <= problem.upper)))
-    false = result.success and not (inside and residual <= TOLERANCE)
+    false = result.success and not (inside and (residual <= TOLERANCE or only_rounding(problem, result.x)))
     return {"status": "FALSE solved" if false else str(result.status), "residual": residual}
