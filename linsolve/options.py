@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from linsolve.names import known_name
+from linsolve.names import BUILT_IN, known_name
 from linsolve.settings import check_settings, setting
 
 
@@ -10,7 +10,7 @@ from linsolve.settings import check_settings, setting
 class LinearOptions:
     """Which backend runs, and how. A backend ignores the options that are not its own."""
 
-    name: str = setting("auto", str, "the backend: auto, cholmod, superlu, amg, petsc or a registered name")
+    name: str = setting("auto", str, f"the backend: auto, {', '.join(BUILT_IN)} or a registered name")
     krylov: str = setting(
         "auto", str, "the Krylov method; auto takes cg for a symmetric matrix", ("auto", "cg", "gmres")
     )

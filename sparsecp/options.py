@@ -48,7 +48,9 @@ class Options:
 
     method: str = setting("auto", str, "the method", METHODS)
     linear_solver: LinearOptions | Backend = LinearOptions()
-    tol: float = setting(1e-8, float, "the largest residual that counts as solved, relative to each row's size")
+    tol: float = setting(
+        1e-8, float, "the largest residual that counts as solved, relative to each row's size"
+    )
     max_iter: int = setting(500, int, "the most iterations, of all methods together", zero=True)
     time_limit: float | None = setting(
         None, float, "seconds after which the best point is returned", zero=True

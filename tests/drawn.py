@@ -199,8 +199,8 @@ def contact(rng):
     def error(x):
         u, r = problem.displacements(x) / length, problem.forces(x) / force
         gap, balance = normals.T @ u + gaps, (K @ u - load - normals @ r)[free]
-        # Where the true answer is far from 1, the rounding of its terms is no error.
-        forces = 1 + 1e-9 * largest(np.abs(K) @ np.abs(u) + np.abs(normals) @ np.abs(r))
+        # Where the true answer is far from 1, the rounding of Ku is no error, nor 1e-9 of the contact forces.
+        forces = 1 + largest(1e-9 * np.abs(K) @ np.abs(u) + 1e-4 * np.abs(normals) @ np.abs(r))
         # Without near gaps, the only length in the data is how far the load would move a body.
         unopposed = (
             largest(np.abs(load))

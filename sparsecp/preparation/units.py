@@ -9,13 +9,15 @@ from sparsecp.problems.box import Box
 
 # A datum this far from the mean of its kind is a limit that stands for none, or a 0 that rounding has spoilt.
 OUTLYING = 1e3
+# Too small a unit starts a path too near, so the largest datum counts up to this multiple of the typical one.
+HEADROOM = 100.0
 
 
 def of_data(equilibration: Equilibration, data: Vector, violation: Vector, region: Box) -> Vector:
     """For each row, the size of its kind's `data`, or 0 where there are none. Both are equilibrated.
 
     Where there are two kinds, a size decides how they are weighed against each other. So a limit that is huge
-    and never reached must not set it: it is the typical datum or bound, but no less than any `violation`.
+    and never reached must not set it: it stays near the typical datum or bound, but no less than any `violation`.
     """
     groups = equilibration.groups
     largest = groups.kinds.largest(data)
@@ -26,6 +28,7 @@ def of_data(equilibration: Equilibration, data: Vector, violation: Vector, regio
     centre = np.vstack(np.broadcast_arrays(typical, *[groups.across(typical)] * 2, data)[:3])
     usual = _geometric_mean(groups, values, (values * OUTLYING > centre) & (values < OUTLYING * centre))
     typical = np.where(usual > 0, usual, typical)
+    typical = np.clip(largest, typical, HEADROOM * typical)
     return np.where(groups.paired, np.maximum(typical, groups.kinds.largest(violation)), largest)
 
 

@@ -39,7 +39,10 @@ class Changes:
 
 @dataclass(frozen=True)
 class Objection:
-    """Why a model refuses x, and by what factor x is too inexact, if it is a matter of accuracy."""
+    """Why a model refuses x, and by what factor x is too inexact, if it is a matter of accuracy.
+
+    The solve goes on, in search of a better or another solution. If it finds none, the message has these words.
+    """
 
     reason: str
     excess: float = 1.0

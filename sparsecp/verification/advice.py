@@ -60,7 +60,7 @@ def failed(
     remedy = "" if verdict.rounded else REMEDIES[status]
     if verdict.drowned and status in (Status.STALLED, Status.ITERATION_LIMIT):
         remedy = "There is no solution, or floating point cannot resolve it so far from the origin."
-    elif verdict.objection and verdict.objection.remedy:
+    elif verdict.objection and (verdict.objection.remedy or verdict.objection.excess <= 1):
         remedy = verdict.objection.remedy
     if near_proof and status is Status.STALLED:
         remedy = (

@@ -81,7 +81,9 @@ class Check:
         binding = np.abs(reactions) <= ROUNDING * origins
         data = terms.equilibration.groups.kinds.largest(terms.data * (binding | terms.always))
         ceiling, excused = _ceiling(terms, data), min(ROUNDING, self.tol) * origins
-        drowned = ranks.any(_drowned(terms, data, binding, reactions))
+        rows = terms.equilibration.rows
+        typical = _typical(terms, data, binding)
+        drowned = ranks.any(_drowned(terms, data, typical, binding, reactions))
 
         def excesses_with(sizes: Vector, noise: Vector | float = 0.0) -> Vector:
             allowed = np.minimum(np.maximum(self.tol * sizes, noise), self.limit)
@@ -95,7 +97,7 @@ class Check:
         if ranks.any(excesses > 1):
             floor = np.minimum(
                 capped(_reach(terms, x if terms.tangent is None else terms.moved)),
-                _typical(terms, data, binding),
+                typical / rows,
             )
             least = np.where(terms.loads > self.tol * LOADED * floor, LOADED, 1.0) * floor
             sizes = np.maximum(sizes, np.clip(LEEWAY * sizes, least, floor))
@@ -127,10 +129,7 @@ def _typical(terms: Terms, data: Vector, binding: Vector) -> Vector:
         return np.asarray(np.inf)
     real = (binding | terms.always) & (terms.data > ROUNDING * data)
     typical = np.exp(groups.kinds.mean(np.log(np.where(real, terms.data, 1.0)), real))
-    return (
-        np.where(groups.paired & (data > 0), np.maximum(typical, LEAST_TYPICAL * data), np.inf)
-        / terms.equilibration.rows
-    )
+    return np.where(groups.paired & (data > 0), np.maximum(typical, LEAST_TYPICAL * data), np.inf)
 
 
 def _reach(terms: Terms, x: Vector) -> Vector:
@@ -144,7 +143,7 @@ def _reach(terms: Terms, x: Vector) -> Vector:
     return terms.magnitudes(np.maximum(reach, sizes)) + terms.loads
 
 
-def _drowned(terms: Terms, data: Vector, binding: Vector, reactions: Vector) -> Vector:
+def _drowned(terms: Terms, data: Vector, typical: Vector, binding: Vector, reactions: Vector) -> Vector:
     """The rows in which x is so large that rounding hides the data.
 
     More than a harmless rounding is accepted only from a body that is soft: one on which the data do work that is
@@ -154,6 +153,8 @@ def _drowned(terms: Terms, data: Vector, binding: Vector, reactions: Vector) -> 
     rounding = ROUNDING * equilibration.rows * terms.products * (binding & terms.counted)
     # Loads move a body by their size over its stiffness, which may well drown gaps that are nearly 0.
     seen = np.where(equilibration.stiffness > 0, data, np.maximum(data, equilibration.implied(data)))
+    stiff = equilibration.stiffness + groups.across(equilibration.stiffness) > 0
+    seen = np.where(stiff, seen, np.minimum(seen, LEEWAY * typical))
     seen = seen * (data > 0) if terms.start is None else np.maximum(seen, groups.kinds.largest(terms.start))
     seen = np.where(seen > 0, seen, np.inf)
     if not equilibration.structure.ranks.any(doubtful := rounding > HARMLESS * seen):
@@ -165,9 +166,7 @@ def _drowned(terms: Terms, data: Vector, binding: Vector, reactions: Vector) -> 
     total, z = groups.subproblems.total, terms.moved / equilibration.columns
     work = np.abs(total(z * equilibration.rows * terms.constants * terms.counted))
     work = work + total(np.abs(z * equilibration.rows * reactions))
-    soft = (groups.subproblems.largest(equilibration.stiffness + 0 * z) > 0) & (
-        total(np.abs(z) * rounding) <= DROWNED * work
-    )
+    soft = stiff & (total(np.abs(z) * rounding) <= DROWNED * work)
     return doubtful & ((rounding > DROWNED * seen) | ~soft)
 
 
