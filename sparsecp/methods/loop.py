@@ -99,7 +99,7 @@ class Loop:
         if verdict is None or verdict is course.verdict_before:
             return False
         course.extra_steps -= 1
-        return verdict.excess <= EXACT or course.extra_steps < 0 or not method.may_sharpen(point)
+        return verdict.used <= EXACT or course.extra_steps < 0 or not method.may_sharpen(point)
 
     def _passes(self, point: Point, course: Course) -> bool:
         referee = self._referee

@@ -51,9 +51,7 @@ class Referee:
     def best_verdict(self) -> Verdict | None:
         """On the point that passed, or else on the best one."""
         if self.reserve is not None:
-            return (
-                self.verdict if self.verdict and self.verdict.excess < self.reserve.excess else self.reserve
-            )
+            return self.verdict if self.verdict and self.verdict.used < self.reserve.used else self.reserve
         if self.verdict is not None or self.best is None:
             return self.verdict or self._best_before
         verdict, before = self._judge(self.best), self._best_before

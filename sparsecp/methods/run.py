@@ -43,10 +43,8 @@ class Run:
         began: float,
     ) -> None:
         self._problem, self._preparation, self._options = problem, preparation, options
-        self._model, self._journal = (
-            model_of(problem),
-            Journal(options, callback, began, preparation.strategy),
-        )
+        self._model = model_of(problem)
+        self._journal = Journal(options, callback, began, preparation.strategy)
         self._referee: Referee | None = None
         self._tried: list[str] = []
         self._failures: list[tuple[str, Exception]] = []
@@ -151,7 +149,7 @@ class Run:
         """A small linear problem that only just passes is worth a path: its data may share a large offset."""
         assert referee.verdict is not None
         small = referee.scaled.linear and self._problem.n < ALWAYS_DIRECT and referee.reserve is None
-        return small and referee.verdict.excess > INEXACT and not self._preparation.strategy.iterative
+        return small and referee.verdict.used > INEXACT and not self._preparation.strategy.iterative
 
     def _misfits(self, x: Vector) -> bool:
         return self._other_units(x) is not None

@@ -61,7 +61,8 @@ class Constraints:
         return np.concatenate([c, -self._right_side])
 
     def same_matrix(self, other: "Constraints") -> bool:
-        return self._A is other._A and np.array_equal(self._row_of_multiplier, other._row_of_multiplier)
+        same_rows = self._A is other._A or not self._right_side.size
+        return same_rows and np.array_equal(self._row_of_multiplier, other._row_of_multiplier)
 
     def multipliers(self, problem: LCP, z: Vector, f: Vector | None = None) -> Vector:
         """One multiplier for each row of A, given z and perhaps f(z). A row's bound is where `problem` has it."""

@@ -27,17 +27,11 @@ class QuadraticProgram(BuiltLCP):
     def __init__(self, given: dict[str, Any], like: "QuadraticProgram | None" = None) -> None:
         """`given` has the checked arguments of `from_qp`. The matrix of `like` is shared if it is the same."""
         self._given = given
-        n, same_rows = given["c"].size, like is not None and like._given["A"] is given["A"]
-        self._rows: Matrix = (
-            like._rows
-            if like and same_rows and like._rows.shape[1] == n
-            else sp.csr_array((0, n))
-            if given["A"] is None
-            else given["A"]
-        )
-        sides = as_bounds(given["lower"], given["upper"], self._rows.shape[0])
+        n = given["c"].size
+        rows = sp.csr_array((0, n)) if given["A"] is None else given["A"]
+        sides = as_bounds(given["lower"], given["upper"], rows.shape[0])
         bounds = as_bounds(given["x_lower"], given["x_upper"], n, ("x_lower", "x_upper"))
-        constraints = self._constraints = Constraints(self._rows, sides, bounds)
+        constraints = self._constraints = Constraints(rows, sides, bounds)
         shared = like and like._given["P"] is given["P"] and constraints.same_matrix(like._constraints)
         M = like.M if like and shared else constraints.matrix(given["P"])
         self._assemble(M, constraints.constants(given["c"]), constraints.lower, constraints.upper)

@@ -106,11 +106,8 @@ class LinearScaling:
 
     def around(self, x: Vector) -> ScaledProblem:
         """In the units in which x is near 1; or, if x is nearly a solution, from x and in those of its error."""
-        equilibration, groups, region = (
-            self.prepared.equilibration,
-            self.prepared.equilibration.groups,
-            self._region,
-        )
+        equilibration, region = self.prepared.equilibration, self._region
+        groups = equilibration.groups
         sizes = groups.across(np.abs(x - self.origin.point) / equilibration.columns)
         sizes = np.where(sizes > 0, sizes, self._sizes)
         down, up = units.balanced(equilibration, sizes, region)
@@ -118,9 +115,8 @@ class LinearScaling:
         errors = region.residual(x, y * equilibration.columns * up) / (equilibration.columns * up)
         if not self.prepared.ranks.max(errors, 0.0) <= NEARLY_SOLVED:
             return self._scaled(sizes, keep=False)
-        in_f = (
-            errors >= np.abs(y) / 2
-        )  # the others are distances from a bound, which the other kind of row feels
+        # An error that is not in f is a distance from a bound, which the other kind of row feels.
+        in_f = errors >= np.abs(y) / 2
         left = np.maximum(groups.kinds.largest(errors * in_f), groups.across(errors * ~in_f))
         return self._scaled(down * np.clip(MAGNIFIED * left, FINEST, 1.0), keep=False, centre=x)
 
@@ -158,14 +154,12 @@ class LinearScaling:
             not prepared.ranks.any(origin.violation),
         )
         scaled = ScaledProblem(self.problem, rows, columns, structure, gauge, self._strategy)
-        scaled.idle = self._idle() if centre is None else None
         if centre is not None:
-            centre = (
-                centre
-                if prepared.identity_rows is None
-                else np.where(prepared.identity_rows, origin.point, centre)
-            )
+            if prepared.identity_rows is not None:
+                centre = np.where(prepared.identity_rows, origin.point, centre)
             scaled.measure_from(centre, prepared.identity_rows)
-        elif origin.offset is not None:
+            return scaled
+        scaled.idle = self._idle()
+        if origin.offset is not None:
             scaled.measure_from(origin.offset, prepared.identity_rows)
         return scaled

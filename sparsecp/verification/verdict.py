@@ -46,6 +46,7 @@ class Verdict:
     drowned: bool = False  # whether x is so large that rounding hides the data
     objection: Objection | None = None
     equilibration: Equilibration | None = None
+    used: float = np.inf  # the largest excess of a row whose violation is more than rounding
 
     @property
     def solved(self) -> bool:
@@ -110,8 +111,9 @@ class Check:
             rounded = not ranks.any((excesses > 1) & (violations > noise))
         excess = ranks.max(excesses, 0.0)
         objection = self._model.objection(x, y, self.tol) if excess <= 1 and not drowned else None
+        used = ranks.max(excesses * (violations > excused), 0.0)
         return Verdict(
-            *facts, excesses, excess, rounded and excess > 1, drowned, objection, terms.equilibration
+            *facts, excesses, excess, rounded and excess > 1, drowned, objection, terms.equilibration, used
         )
 
 

@@ -13,6 +13,10 @@ from sparsecp.problems.model import Objection, model_of
 
 # The share of a body's forces that the rounding of K may carry: without a word, and at all if it pulls the wrong way.
 CARRIED_SILENTLY, CARRIED_WRONGLY = 1e-4, 0.1
+HELD_BY_ROUNDING = (
+    "A stiffness as small as the rounding of K carries {} of the load on {}."
+    " If that body is not held there, give K with more digits."
+)
 
 
 @model_of.register(Uncondensed)
@@ -49,9 +53,8 @@ class UncondensedModel(ConstrainedModel[Uncondensed], ContactModel[Uncondensed])
         magnitudes = self.ranks.magnitudes(problem.M)
         acting = np.maximum(acting, magnitudes(np.abs(x) * self.constraint_rows())[:dofs])
         rounding = ROUNDING * (magnitudes(np.abs(x)) + np.abs(problem.q))[:dofs]
-        rounding += (
-            ROUNDING**2 * magnitudes(np.abs(x[:dofs]).max() * ~self.constraint_rows())[:dofs]
-        )  # beside a true 0
+        # Beside a true 0, only the rounding of a rounding is left.
+        rounding += ROUNDING**2 * magnitudes(np.abs(x[:dofs]).max() * ~self.constraint_rows())[:dofs]
         allowed = np.maximum(OWN_LEEWAY * tol * (weights * acting).max(), (weights * rounding).max())
         excesses = weights * errors / allowed
         worst = int(excesses.argmax())
@@ -80,11 +83,8 @@ class UncondensedModel(ConstrainedModel[Uncondensed], ContactModel[Uncondensed])
     def _moved_rigidly(self, x: Vector) -> Vector:
         """The dofs of the large bodies that carry their load by no more than the rounding of K, as x moves them."""
         problem, bodies = self.problem, self.problem._bodies
-        if (
-            bodies.modes is not None
-            or bodies.free.sum() <= LARGEST_FACTORIZED
-            or bodies.precision <= ASSEMBLED
-        ):
+        unsearched = bodies.modes is None and bodies.free.sum() > LARGEST_FACTORIZED
+        if not (unsearched and bodies.precision > ASSEMBLED and problem._as_built()):
             return np.zeros(0, dtype=int)
         u, pushes, body = problem.displacements(x), bodies.normals @ problem.forces(x), Blocks(bodies.K).of
         parts = (
@@ -101,20 +101,11 @@ class UncondensedModel(ConstrainedModel[Uncondensed], ContactModel[Uncondensed])
         problem, motions = self.problem, self.problem._bodies.motions
         if problem.M is not problem._built[0] or not self._same_supports():
             return []
-        shares, rigid = (
-            self._carried_by_rounding(x, y),
-            self._moved_rigidly(x) if problem._as_built() else np.zeros(0),
-        )
-        if len(rigid) or shares.max(initial=0.0) > CARRIED_SILENTLY:
-            body = (
-                f"the body with {problem._bodies.names(rigid)}"
-                if len(rigid)
-                else self._body(shares == shares.max())
-            )
-            return [
-                f"A stiffness as small as the rounding of K carries {'much' if len(rigid) else f'{shares.max():.1%}'}"
-                f" of the load on {body}. If that body is not held there, give K with more digits."
-            ]
+        shares = self._carried_by_rounding(x, y)
+        if shares.max(initial=0.0) > CARRIED_SILENTLY:
+            return [HELD_BY_ROUNDING.format(f"{shares.max():.1%}", self._body(shares == shares.max()))]
+        if (rigid := self._moved_rigidly(x)).size:
+            return [HELD_BY_ROUNDING.format("much", f"the body with {problem._bodies.names(rigid)}")]
         if not motions.stiffness.size:
             return []
         forces, gaps = problem.forces(x), problem.gaps(x)
