@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from linsolve.stopwatch import loading
+from linsolve.sparse.ranks import ONE_PROCESS
+from sparsecp.preparation.partition import connected
 from sparsecp.problems.arrays import Matrix, Vector
 
 
@@ -12,11 +13,8 @@ class Blocks:
     """`of` has the block of each row, and `sizes` the rows of each block."""
 
     def __init__(self, matrix: Matrix) -> None:
-        with loading():
-            from scipy.sparse.csgraph import connected_components  # slow to import
-
-        self._matrix = matrix
-        self.of = connected_components(matrix, directed=False)[1]
+        labels = connected(ONE_PROCESS, matrix).labels
+        self._matrix, self.of = matrix, np.zeros(matrix.shape[0], dtype=int) if labels is None else labels
         self.sizes = np.bincount(self.of)
 
     def members(self, size: int) -> Vector:

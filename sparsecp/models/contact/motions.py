@@ -64,27 +64,27 @@ class FreeMotions:
 def free_motions(
     K: Matrix, normals: Matrix, free: Vector, modes: Vector | None, precision: float
 ) -> FreeMotions:
-    diagonal, kept = K.diagonal(), np.flatnonzero(free)
+    diagonal = K.diagonal()
     scales = 1 / np.sqrt(np.where(diagonal > 0, diagonal, 1.0))
     if (diagonal <= 0).any():  # a dof without stiffness is measured by how it opens its contacts
         levers = row_maxima(normals.indptr, np.abs(normals.data))
         typical = np.median(scales[diagonal > 0]) if (diagonal > 0).any() else 1.0
         scales = np.where(diagonal > 0, scales, typical / np.where(levers > 0, levers, 1.0))
     zero = ROUNDINGS * max(precision, ASSEMBLED)
-    matrix = rescaled(K, scales, scales)
-    rows, values, lengths, stiffness = [kept[:0]], [np.zeros(0)], [kept[:0]], [np.zeros(0)]
-    if kept.size:
-        matrix = matrix if free.all() else matrix[kept][:, kept]
-        if modes is None and LARGEST_DENSE < kept.size <= LARGEST_FACTORIZED:
-            candidates = _inverse_iteration(matrix)
-        else:
-            candidates = (_translations(kept) if modes is None else modes[kept]) / scales[kept, None]
-        for members, found, vectors in _softest(matrix, candidates):
-            body, which = np.nonzero((found <= zero) & (found > -max(zero, CURVATURE_TOLERANCE)))
-            rows.append(kept[members[body]].ravel())
-            values.append(vectors[body, :, which].ravel())
-            lengths.append(np.full(body.size, members.shape[1]))
-            stiffness.append(found[body, which])
+    dofs, weights = np.arange(free.size), scales * free
+    if modes is None and LARGEST_DENSE < free.size <= LARGEST_FACTORIZED:
+        candidates = _inverse_iteration(
+            sp.csr_array(rescaled(K, weights, weights) + sp.diags_array(1.0 - free))
+        )
+    else:
+        candidates = (_translations(dofs) if modes is None else modes) / scales[:, None]
+    rows, values, lengths, stiffness = [dofs[:0]], [np.zeros(0)], [dofs[:0]], [np.zeros(0)]
+    for members, found, vectors in _softest(K, weights, candidates * free[:, None]) if free.any() else ():
+        body, which = np.nonzero((found <= zero) & (found > -max(zero, CURVATURE_TOLERANCE)))
+        rows.append(members[body].ravel())
+        values.append(vectors[body, :, which].ravel())
+        lengths.append(np.full(body.size, members.shape[1]))
+        stiffness.append(found[body, which])
     pointers = np.r_[0, np.cumsum(np.concatenate(lengths))]
     motions = sp.csc_array(
         (np.concatenate(values), np.concatenate(rows), pointers), shape=(free.size, pointers.size - 1)
@@ -121,20 +121,28 @@ def _inverse_iteration(matrix: Matrix) -> Vector:
     return vectors
 
 
-def _softest(matrix: Matrix, candidates: Vector) -> Iterator[tuple[Vector, Vector, Vector]]:
-    """Stacks of bodies: their dofs, eigenvalues and eigenvectors; of a large body, only among the `candidates`."""
-    blocks = Blocks(matrix)
+def _softest(K: Matrix, weights: Vector, candidates: Vector) -> Iterator[tuple[Vector, Vector, Vector]]:
+    """Stacks of bodies: their dofs, eigenvalues and eigenvectors; of a large body, only among the `candidates`.
+
+    The matrix is K between the `weights`. A dof of weight 0 is clamped.
+    """
+    blocks = Blocks(K)
     sizes, counts = np.unique(blocks.sizes, return_counts=True)
     small = (sizes <= LARGEST_DENSE) & (counts * sizes.astype(float) ** 3 <= MOST_WORK)
     for members, stack in blocks.dense(sizes[small]):
+        stack *= weights[members, None] * weights[members][:, None]
+        stack += (weights[members, None] == 0) * np.eye(members.shape[1])
         yield members, *np.linalg.eigh((stack + stack.transpose(0, 2, 1)) / 2)
-    images = matrix @ candidates if not small.all() else candidates
+    if small.all():
+        return
+    images = weights[:, None] * np.asarray(K @ (weights[:, None] * candidates))
     for body in (body for size in sizes[~small] for body in blocks.members(size)):
         lengths = np.maximum(np.linalg.norm(candidates[body], axis=0), np.finfo(float).tiny)
         _, singular, turn = np.linalg.svd(
             np.linalg.qr(candidates[body] / lengths, mode="r"), full_matrices=False
         )
-        independent = singular > 1e-6 * singular[0]
+        if not (independent := singular > 1e-6 * singular[0]).any():
+            continue
         basis = (turn[independent] / lengths).T / singular[independent]
         _, resisted, turn = np.linalg.svd(np.linalg.qr(images[body] @ basis, mode="r"))
         basis = basis @ turn[resisted <= 10 * CURVATURE_TOLERANCE].T
