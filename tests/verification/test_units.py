@@ -219,3 +219,12 @@ def test_a_steep_function_is_not_started_far_up_its_slope(volt):
     diode = NCP(lambda v: 1e-12 * np.expm1(v / volt / 0.025) + (v / volt - 5) / 1e3, None, 1)
     result = solve(diode)
     assert result.success and result.iterations < 40 and result.x / volt == pytest.approx(0.555374, abs=1e-6)
+
+
+@pytest.mark.parametrize("far", [1e6, 1e12, 1e18])
+def test_a_variable_on_a_far_bound_does_not_inflate_the_multipliers(far):
+    """Only one point is feasible, so the multipliers may grow along a ray."""
+    problem = from_qp(None, [1, 1, 1], [[-3, 3, 0]], 12, 12, x_lower=[-5, 2, far], x_upper=[-2, 5, 2 * far])
+    z = solved(problem, method="interior")
+    assert_allclose(problem.primal(z), [-2, 2, far])
+    assert np.abs(problem.dual(z)).max() < 1e3

@@ -71,7 +71,9 @@ def centred_start(
     x, y, distance = inside(scaled, x0, distance)
     s = np.maximum(pairs.slacks(x), np.finfo(float).eps * np.abs(pairs.gather(x)))
     size = ranks.norm(pairs.residual(0 * s, y)) / max(ranks.count(y), 1) ** 0.5
-    typical = ranks.sum(np.minimum(s, max(distance, ranks.largest(x)))) / max(pairs.count, 1)
+    # A far bound says nothing of the size of a step, even where x rests on it.
+    moved = ranks.largest(x - np.clip(0.0, scaled.lower, scaled.upper))
+    typical = ranks.sum(np.minimum(s, max(distance, moved))) / max(pairs.count, 1)
     return x, y, s, typical * max(size, 1.0) / s
 
 
