@@ -21,8 +21,6 @@ SLOWDOWN = 2.0
 LARGEST_BUILT_IN = 1e6
 # Below this accuracy, CG's recurrence may drift from the true residual.
 TRUSTED_RECURRENCE = 1e-7
-# Unknowns a node, by the number of rigid-body modes.
-BLOCK_SIZES = {3: 2, 6: 3}
 
 
 def unavailable() -> None:
@@ -51,13 +49,11 @@ class AMG(Engine):
         self.classical = coarsening == "ruge-stuben" or (
             coarsening == "auto" and frame.diffusion_like(structure)
         )
-        self._block = 1
-        if self.classical or modes is None:
+        modes, self._block = (None, 1) if self.classical else frame.node_modes(structure) or (modes, 1)
+        if modes is None:
             self.frame = frame.Frame(frame.local_order(matrix, 1), frame.smooth_vector(structure))
             self._modes = np.ones((matrix.shape[0], 1))
         else:
-            block = BLOCK_SIZES.get(modes.shape[1], 1)
-            self._block = block if matrix.shape[0] % block == 0 else 1
             self.frame = frame.Frame(frame.local_order(matrix, self._block), None)
             self._modes = self.frame.inward(modes, -1)
         self._structure, self._hierarchy = structure, None

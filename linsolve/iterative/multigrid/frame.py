@@ -17,6 +17,10 @@ POSITIVE_SHARE = 0.2
 SAMPLE_ROWS = 2000
 # Neighbours further apart than this share of all unknowns miss the cache and cross between threads.
 SCATTERED = 0.05
+# Unknowns a node, by the number of rigid-body modes; and the numbers that are tried where no modes are given.
+BLOCK_SIZES, NODE_SIZES = {3: 2, 6: 3}, (3, 2)
+# A translation is a smooth mode if most rows resist it by less than this share of their terms.
+UNRESISTED = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,9 +55,13 @@ class Frame:
         return x if self.scale is None else x * self.scale
 
 
+def _sample_rows(n: int) -> Vector:
+    return np.unique(np.linspace(0, n - 1, SAMPLE_ROWS).astype(np.intp))
+
+
 def sample(matrix: Matrix) -> tuple[Vector, Vector, Vector]:
     """The off-diagonal entries of some rows: their rows, columns and values."""
-    rows = np.unique(np.linspace(0, matrix.shape[0] - 1, SAMPLE_ROWS).astype(np.intp))
+    rows = _sample_rows(matrix.shape[0])
     entries = sp.coo_array(matrix[rows])
     off = rows[entries.row] != entries.col
     return rows[entries.row][off], entries.col[off], entries.data[off]
@@ -67,6 +75,25 @@ def diffusion_like(structure: Structure) -> bool:
     rows, columns, values = sample(structure.matrix)
     values = values / np.sqrt(structure.diagonal[rows] * structure.diagonal[columns])
     return bool(values[values > 0].sum() <= POSITIVE_SHARE * np.abs(values).sum())
+
+
+def node_modes(structure: Structure) -> tuple[Vector, int] | None:
+    """Several smooth modes and the unknowns of a node: from the caller's modes, or else the translations of J."""
+    modes, n = structure.near_null_space, structure.matrix.shape[0]
+    if modes is not None and modes.shape[1] > 1:
+        block = BLOCK_SIZES.get(modes.shape[1], 1)
+        return modes, block if n % block == 0 else 1
+    if not structure.positive_diagonal:
+        return None
+    smooth, chosen = np.ones(n) if modes is None else modes[:, 0], _sample_rows(n)
+    entries = sp.coo_array(structure.matrix[chosen])
+    forces = entries.data * smooth[entries.col]
+    terms = np.bincount(entries.row, np.abs(forces), chosen.size)
+    for block in (block for block in NODE_SIZES if n % block == 0):
+        along = np.bincount(entries.row * block + entries.col % block, forces, chosen.size * block)
+        if np.median(np.abs(along).reshape(-1, block).max(axis=1) / terms) <= UNRESISTED:
+            return smooth[:, None] * (np.arange(n)[:, None] % block == np.arange(block)), block
+    return None
 
 
 def smooth_vector(structure: Structure) -> Vector | None:

@@ -4,11 +4,13 @@ import scipy.sparse as sp
 from planted import laplacian
 
 from linsolve import LinearOptions, LinearSolver
-from linsolve.iterative.multigrid import coarsening
+from linsolve.analysis.structure import Structure
+from linsolve.iterative.multigrid import coarsening, frame
 from linsolve.iterative.multigrid.hierarchy import SmoothedAggregation
 from linsolve.iterative.multigrid.operators import Operator, ThreadedOperator
 from linsolve.sparse import threads
-from sparsecp import gallery
+from sparsecp import LCP, gallery, solve
+from sparsecp.gallery.elastic import stiffness
 
 
 def iterations(solver, matrix, d):
@@ -67,12 +69,41 @@ def test_coarsens_a_strong_drift_in_either_direction(offset):
     assert solver.statistics()["levels"] > 3
 
 
-def test_rigid_body_modes_cut_the_iterations_of_elasticity():
+def test_rigid_body_modes_cut_the_iterations_of_elasticity(monkeypatch):
+    monkeypatch.setattr(frame, "NODE_SIZES", ())
     problem = gallery.elastic_contact_2d(40)
     d = np.where(np.isfinite(problem.lower) | np.isfinite(problem.upper), np.inf, 0.0)
     with_modes = iterations(amg(problem.M, near_null_space=problem.near_null_space), problem.M, d)
     assert with_modes <= 25
     assert with_modes < 0.6 * iterations(amg(problem.M), problem.M, d)
+
+
+@pytest.mark.parametrize(
+    "build", [lambda: gallery.elastic_contact_2d(168), lambda: gallery.elastic_contact_3d(26)]
+)
+def test_a_bare_stiffness_matrix_takes_the_path_of_one_with_coordinates(build):
+    problem = build()
+    bare = solve(LCP(problem.M, problem.q, lower=problem.lower, upper=problem.upper))
+    informed = solve(problem)
+    assert bare.success
+    assert bare.method == informed.method == "coarse-to-fine"
+    np.testing.assert_allclose(bare.x, informed.x, atol=1e-7)
+    counts = [result.profile.linear_solver["krylov_iterations"] for result in (bare, informed)]
+    assert counts[0] <= 2 * counts[1]
+
+
+@pytest.mark.parametrize(
+    ("matrix", "size"),
+    [
+        (stiffness(12, 2), 2),
+        (stiffness(6, 3), 3),
+        (laplacian(12), None),
+        (laplacian(12) @ laplacian(12), None),
+    ],
+)
+def test_the_unknowns_of_a_node_are_found_from_the_matrix(matrix, size):
+    found = frame.node_modes(Structure(sp.csr_array(matrix)))
+    assert (found and found[1]) == size
 
 
 def test_the_update_of_aggregation_equals_the_whole_galerkin_product():
