@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from linsolve import registry
 from linsolve.analysis import memory
 from linsolve.analysis.structure import Structure
-from linsolve.iterative.multigrid.frame import diffusion_like, node_modes
+from linsolve.iterative.multigrid.frame import diffusion_like
+from linsolve.iterative.multigrid.modes import node_modes
 from linsolve.options import LinearOptions
 
 # With fewer unknowns than this, any factorization is quick.
@@ -47,7 +48,7 @@ def choose(structure: Structure, options: LinearOptions) -> Choice:
 
 
 def has_modes(structure: Structure) -> bool:
-    return node_modes(structure) is not None
+    return node_modes(structure.substitution.original if structure.substitution else structure) is not None
 
 
 def _direct(structure: Structure) -> tuple[tuple[str, ...], str]:

@@ -17,6 +17,15 @@ ROUNDING_ASYMMETRY = 1e-10
 
 
 @dataclass(frozen=True, eq=False)
+class Substitution:
+    """J is `back`ᵀ K `back` for the `original` K, whose unknowns u are `back` @ v. `change` is the inverse."""
+
+    original: "Structure"
+    change: Matrix
+    back: Matrix
+
+
+@dataclass(frozen=True, eq=False)
 class Structure:
     """Facts about J, each found when it is first asked for.
 
@@ -26,6 +35,7 @@ class Structure:
     matrix: Matrix
     near_null_space: Vector | None = None
     ranks: Ranks = ONE_PROCESS
+    substitution: Substitution | None = None
 
     @cached_property
     def diagonal(self) -> Vector:

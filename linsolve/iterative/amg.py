@@ -3,15 +3,16 @@
 from dataclasses import replace
 
 import numpy as np
-import scipy.sparse as sp
 
 from linsolve.analysis.structure import Structure
 from linsolve.engine import Engine
 from linsolve.iterative import krylov
 from linsolve.iterative.multigrid import frame
-from linsolve.iterative.multigrid.hierarchy import Hierarchy, RugeStuben, SmoothedAggregation
+from linsolve.iterative.multigrid.classical import Classical
+from linsolve.iterative.multigrid.hierarchy import Coarsening, Hierarchy
 from linsolve.options import LinearOptions
 from linsolve.protocol import Matrix, Solution, Statistics, UnsuitableBackendError, Vector
+from linsolve.stopwatch import loading
 
 # Iterations given to a hierarchy that was built for other values, before it is built anew.
 PATIENCE = 60
@@ -21,10 +22,21 @@ SLOWDOWN = 2.0
 LARGEST_BUILT_IN = 1e6
 # Below this accuracy, CG's recurrence may drift from the true residual.
 TRUSTED_RECURRENCE = 1e-7
+# Modes are learnt after this many iterations, about half of what that costs, if a digit took more than the second.
+LEARNING_AFTER, SLOW_PACE = 25, 8.0
 
 
 def unavailable() -> None:
     return None
+
+
+def _coarsening(asked: str, structure: Structure) -> Coarsening:
+    if asked == "ruge-stuben" or (asked == "auto" and frame.diffusion_like(structure)):
+        return Classical(structure)
+    with loading():
+        from linsolve.iterative.multigrid.aggregation.coarsening import Aggregation
+
+    return Aggregation(structure)
 
 
 class AMG(Engine):
@@ -45,28 +57,18 @@ class AMG(Engine):
             self.method = "cg" if structure.symmetric and structure.diagonal.min(initial=0) >= 0 else "gmres"
         elif self.method == "cg" and not structure.symmetric:
             raise UnsuitableBackendError("cg needs a symmetric matrix, and this one is not. Choose gmres.")
-        coarsening, modes = self._options.coarsening, structure.near_null_space
-        self.classical = coarsening == "ruge-stuben" or (
-            coarsening == "auto" and frame.diffusion_like(structure)
-        )
-        modes, self._block = (None, 1) if self.classical else frame.node_modes(structure) or (modes, 1)
-        if modes is None:
-            self.frame = frame.Frame(frame.local_order(matrix, 1), frame.smooth_vector(structure))
-            self._modes = np.ones((matrix.shape[0], 1))
-        else:
-            self.frame = frame.Frame(frame.local_order(matrix, self._block), None)
-            self._modes = self.frame.inward(modes, -1)
-        self._structure, self._hierarchy = structure, None
+        self.coarsening = _coarsening(self._options.coarsening, structure)
+        self.frame, self._structure, self._hierarchy = self.coarsening.frame, structure, None
+        self._spent, self._digits = 0, 0.0
 
     def set_values(self, matrix: Matrix) -> None:
         if matrix is not self._structure.matrix:
             self._structure = replace(self._structure, matrix=matrix)
-        self._matrix, self._transposed = self.frame.matrix(matrix), None
+        self.coarsening.set_values(matrix, self._hierarchy)
+        self._transposed = None
         self._row_sizes = self.frame.inward(self._structure.row_sizes, 2)
         self._row_roots = np.sqrt(self._row_sizes)
         self._stale = self._hierarchy is not None
-        if self._hierarchy is not None:
-            self._hierarchy.replace_finest(self._matrix)
 
     def set_diagonal(self, d: Vector) -> None:
         self._given_d, self._transposed = d, None
@@ -89,19 +91,12 @@ class AMG(Engine):
         return self._hierarchy
 
     def _build(self, with_d: bool) -> None:
-        matrix, self._built_in, self._built_for = self._matrix, None, None
+        self._built_in, self._built_for = None, None
         if with_d:
             self._built_in, self._built_for = np.minimum(self._d, LARGEST_BUILT_IN * self._row_sizes), self._d
-            matrix = sp.csr_array(matrix + sp.diags_array(self._built_in))
         self._hierarchy = None  # let go of the old one first
         with self.stopwatch("amg_setup"):
-            hierarchy = (
-                RugeStuben(matrix)
-                if self.classical
-                else SmoothedAggregation(matrix, self._modes, self._block)
-            )
-            if with_d:
-                hierarchy.replace_finest(self._matrix)
+            hierarchy = self.coarsening.build(self._built_in)
         self._hierarchy, self._stale, self._pace = hierarchy, False, np.inf
         self._setups += 1
 
@@ -115,7 +110,8 @@ class AMG(Engine):
             return self._transpose().solve(b, rtol=rtol, transpose=False)
         b = self.frame.inward(b, 1) * self._kept
         most = self._options.krylov_max_iter
-        solution = self._iterate(b, rtol, most if self._fitted else min(most, PATIENCE))
+        allowed = most if self._fitted else min(most, PATIENCE)
+        solution = (self._learning if self.coarsening.can_learn else self._iterate)(b, rtol, allowed)
         if not solution.converged and not self._fitted and solution.iterations >= min(most, PATIENCE) // 2:
             self._rebuild(with_d=True)
             again = self._iterate(b, rtol, most)
@@ -129,10 +125,29 @@ class AMG(Engine):
                 self._rebuild(with_d=self._built_in is not None)
         return replace(solution, x=self.frame.outward(solution.x))
 
+    def precondition(self, r: Vector) -> Vector:
+        """One cycle."""
+        return self.frame.outward(self.hierarchy.cycle(self.frame.inward(r, 1) * self._kept))
+
+    def _learning(self, b: Vector, rtol: float, max_iter: int) -> Solution:
+        """Iterate, and on the way learn more modes if the hierarchy proves slow."""
+        first = self._iterate(b, rtol, min(max_iter, LEARNING_AFTER))
+        self._spent += first.iterations
+        self._digits -= np.log10(np.clip(first.residual, 1e-16, 1.0)) if first.iterations else 0.0
+        if self._spent >= max(LEARNING_AFTER, SLOW_PACE * self._digits):
+            with self.stopwatch("amg_setup"):
+                self.coarsening.learn(self.hierarchy, self._kept)
+            self._rebuild(with_d=self._built_in is not None)
+        if first.converged or not LEARNING_AFTER == first.iterations < max_iter:
+            return first
+        rest = self._iterate(b - self.hierarchy.apply(first.x), rtol / first.residual, max_iter - first.iterations)
+        iterations = first.iterations + rest.iterations
+        return Solution(first.x + rest.x, first.residual * rest.residual, rest.converged, iterations)
+
     def _iterate(self, b: Vector, rtol: float, max_iter: int) -> Solution:
         solution = self.hierarchy.solve(b, self._weights, rtol, max_iter, self.method)
         if self.method == "cg" and 0 < solution.residual < TRUSTED_RECURRENCE:
-            left = self.hierarchy.levels[0].operator.weighted_residual(solution.x, b, self._weights)
+            left = self._weights * (b - self.hierarchy.apply(solution.x))
             residual = krylov.norm(left) / krylov.norm(self._weights * b)
             solution = replace(solution, residual=residual, converged=residual <= rtol)
         return solution
@@ -150,10 +165,11 @@ class AMG(Engine):
     def statistics(self) -> Statistics:
         if self._hierarchy is None:
             return {}
+        entries = self._hierarchy.entries()
         return {
             "coarsening": self._hierarchy.name,
             "krylov": self.method,
-            "levels": len(self._hierarchy.levels),
-            "operator_complexity": self._hierarchy.complexity,
+            "levels": len(entries),
+            "operator_complexity": sum(entries) / max(entries[0], 1),
             "amg_setups": self._setups,
         }

@@ -28,7 +28,7 @@ def kernel(function: Callable[P, R]) -> Callable[P, R]:
 
     @wraps(function)
     def call(*arguments: P.args, **_: P.kwargs) -> R:
-        kinds = tuple(getattr(argument, "dtype", type(argument)) for argument in arguments)
+        kinds = tuple(map(_kind, arguments))
         if kinds not in seen:
             with loading(certain=True):
                 compiled.compile(tuple(map(numba.typeof, arguments)))
@@ -36,3 +36,7 @@ def kernel(function: Callable[P, R]) -> Callable[P, R]:
         return compiled(*arguments)
 
     return call
+
+
+def _kind(argument: object) -> object:
+    return tuple(map(_kind, argument)) if isinstance(argument, tuple) else getattr(argument, "dtype", type(argument))

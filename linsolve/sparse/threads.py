@@ -11,9 +11,8 @@ from functools import cache
 from typing import TypeVar
 
 import numpy as np
-from scipy.sparse import bsr_array
 
-from linsolve.protocol import Matrix
+from linsolve.protocol import Matrix, Vector
 
 R = TypeVar("R")
 
@@ -31,12 +30,27 @@ def thread_count() -> int:
     return min(cores, MOST_THREADS)
 
 
-def row_ranges(matrix: Matrix | bsr_array) -> list[tuple[int, int]]:
-    """Ranges of rows with equal work, one for each thread that is worth waking."""
-    pieces = max(1, min(thread_count(), matrix.nnz // NONZEROS_PER_THREAD))
-    shares = (np.arange(1, pieces) * (matrix.nnz // pieces)).astype(matrix.indptr.dtype)
-    cuts = [0, *np.searchsorted(matrix.indptr, shares).tolist(), matrix.shape[0]]
+def row_ranges(matrix: Matrix) -> list[tuple[int, int]]:
+    return shares(matrix.indptr, matrix.nnz)
+
+
+def _pieces(nonzeros: int) -> int:
+    return min(thread_count(), nonzeros // NONZEROS_PER_THREAD) if nonzeros >= 2 * NONZEROS_PER_THREAD else 1
+
+
+def shares(indptr: Vector, nonzeros: int) -> list[tuple[int, int]]:
+    """Ranges of rows with equal work, one for each thread that so many `nonzeros` make worth waking."""
+    pieces = _pieces(nonzeros)
+    if pieces == 1:
+        return [(0, indptr.size - 1)]
+    ends = (np.arange(1, pieces) * (int(indptr[-1]) // pieces)).astype(indptr.dtype)
+    cuts = [0, *np.searchsorted(indptr, ends).tolist(), indptr.size - 1]
     return list(zip(cuts, cuts[1:], strict=False))
+
+
+def parts(rows: Vector, nonzeros: int) -> list[tuple[Vector]]:
+    """The same for a list of rows."""
+    return [(part,) for part in np.array_split(rows, _pieces(nonzeros))]
 
 
 def side_by_side(

@@ -6,11 +6,10 @@ pyamg's own drivers are not used: they copy each matrix several times, and draw 
 import numpy as np
 import scipy.sparse as sp
 
-from linsolve.iterative.krylov import Map, norm
 from linsolve.iterative.multigrid.operators import SMALLEST_THREADED, Operator, ThreadedOperator
 from linsolve.protocol import Matrix, Vector
 from linsolve.sparse.rows import Rows
-from linsolve.sparse.threads import row_ranges, side_by_side
+from linsolve.sparse.threads import side_by_side
 from linsolve.stopwatch import loading
 
 # Ruge and Stüben's value: a coupling is strong from this share of the row's strongest.
@@ -18,8 +17,6 @@ STRENGTH = 0.25
 # A point interpolates from at most this many, each with at least this share of the largest weight. More
 # would make the coarse matrices denser, and hardly better.
 WIDTH, SMALLEST_WEIGHT = 6, 0.1
-# Power iterations for the spectral radius, which only sets the damping of one Jacobi step.
-POWER_ITERATIONS = 12
 
 
 def ruge_stuben(operator: Operator) -> tuple[Matrix, Vector]:
@@ -55,36 +52,6 @@ def _compiled_ruge_stuben(operator: ThreadedOperator) -> tuple[Matrix, Vector]:
     return sp.csr_array((values, indices, indptr), shape=(n, points.size)), points
 
 
-def smoothed_aggregation(operator: Operator, modes: Vector, block: int) -> tuple[Matrix, Matrix, Vector]:
-    """Smoothed interpolation that reproduces `modes`, the coarse matrix, and the modes on the coarse level."""
-    with loading():
-        from pyamg.aggregation import fit_candidates, standard_aggregation
-
-    matrix = operator.matrix
-    blocks = matrix.tobsr((block, block))
-    nodes = matrix.shape[0] // block
-    graph = sp.csr_array((np.ones(blocks.indices.size), blocks.indices, blocks.indptr), shape=(nodes, nodes))
-    tentative, coarse_modes = fit_candidates(standard_aggregation(graph)[0], modes)
-    inverse = np.divide(1, operator.diagonal, out=np.zeros(matrix.shape[0]), where=operator.diagonal != 0)
-    damped = (4 / 3 / _spectral_radius(operator.multiply, inverse) * inverse).reshape(nodes, block, 1)
-    image = product(blocks, tentative)
-    image.data *= np.repeat(damped, np.diff(image.indptr), axis=0)
-    interpolation = tentative - image
-    coarse = product(interpolation.T, product(blocks, interpolation))
-    return interpolation.tocsr(), sorted_csr(coarse), coarse_modes
-
-
-def _spectral_radius(multiply: Map, inverse: Vector) -> float:
-    """Of diag(inverse) · A, from a little above."""
-    vector, radius = np.random.default_rng(0).standard_normal(inverse.size), 1.0
-    for _ in range(POWER_ITERATIONS):
-        vector = inverse * multiply(vector / norm(vector))
-        radius = norm(vector)
-        if not radius > 0:
-            return 1.0
-    return 1.05 * radius  # power iteration comes from below
-
-
 def galerkin(restriction: Matrix, matrix: Matrix, interpolation: Matrix) -> Matrix:
     if matrix.nnz < SMALLEST_THREADED:
         return sorted_csr(restriction @ matrix @ interpolation)
@@ -110,30 +77,6 @@ def galerkin(restriction: Matrix, matrix: Matrix, interpolation: Matrix) -> Matr
     return sp.csr_array((values, indices, np.cumsum(indptr, out=indptr)), shape=(n, n))
 
 
-def product(left: sp.bsr_array, right: sp.bsr_array) -> sp.bsr_array:
-    """The product of two block matrices, with a share of the rows for each thread."""
-    pieces = len(row_ranges(left))
-    cuts = np.linspace(0, left.indptr.size - 1, pieces + 1).astype(int).tolist()
-    parts = side_by_side(
-        lambda lo, hi: _row_block(left, lo, hi) @ right, list(zip(cuts, cuts[1:], strict=False))
-    )
-    if len(parts) == 1:
-        return parts[0]
-    counts = np.concatenate([[0], *(np.diff(part.indptr) for part in parts)])
-    arrays = (
-        np.concatenate([part.data for part in parts]),
-        np.concatenate([part.indices for part in parts]),
-        np.cumsum(counts, dtype=parts[0].indptr.dtype),
-    )
-    return sp.bsr_array(arrays, shape=(left.shape[0], right.shape[1]))
-
-
-def _row_block(matrix: sp.bsr_array, lo: int, hi: int) -> sp.bsr_array:
-    first, last = matrix.indptr[lo], matrix.indptr[hi]
-    arrays = (matrix.data[first:last], matrix.indices[first:last], matrix.indptr[lo : hi + 1] - first)
-    return sp.bsr_array(arrays, shape=((hi - lo) * matrix.blocksize[0], matrix.shape[1]))
-
-
-def sorted_csr(matrix: Matrix | sp.bsr_array) -> Matrix:
+def sorted_csr(matrix: Matrix) -> Matrix:
     matrix.sort_indices()
     return matrix.tocsr()

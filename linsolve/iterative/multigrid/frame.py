@@ -17,10 +17,6 @@ POSITIVE_SHARE = 0.2
 SAMPLE_ROWS = 2000
 # Neighbours further apart than this share of all unknowns miss the cache and cross between threads.
 SCATTERED = 0.05
-# Unknowns a node, by the number of rigid-body modes; and the numbers that are tried where no modes are given.
-BLOCK_SIZES, NODE_SIZES = {3: 2, 6: 3}, (3, 2)
-# A translation is a smooth mode if most rows resist it by less than this share of their terms.
-UNRESISTED = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +41,7 @@ class Frame:
     def inward(self, vector: Vector, power: int) -> Vector:
         """Into the frame. `power` is −1 for unknowns, 1 for right-hand sides and 2 for diagonals."""
         if self.scale is not None:
-            vector = vector / self.scale if power == -1 else vector * self.scale**power
+            vector = (vector.T / self.scale).T if power == -1 else vector * self.scale**power
         return vector if self.order is None else vector[self.order]
 
     def outward(self, x: Vector) -> Vector:
@@ -55,13 +51,13 @@ class Frame:
         return x if self.scale is None else x * self.scale
 
 
-def _sample_rows(n: int) -> Vector:
+def sample_rows(n: int) -> Vector:
     return np.unique(np.linspace(0, n - 1, SAMPLE_ROWS).astype(np.intp))
 
 
 def sample(matrix: Matrix) -> tuple[Vector, Vector, Vector]:
     """The off-diagonal entries of some rows: their rows, columns and values."""
-    rows = _sample_rows(matrix.shape[0])
+    rows = sample_rows(matrix.shape[0])
     entries = sp.coo_array(matrix[rows])
     off = rows[entries.row] != entries.col
     return rows[entries.row][off], entries.col[off], entries.data[off]
@@ -75,25 +71,6 @@ def diffusion_like(structure: Structure) -> bool:
     rows, columns, values = sample(structure.matrix)
     values = values / np.sqrt(structure.diagonal[rows] * structure.diagonal[columns])
     return bool(values[values > 0].sum() <= POSITIVE_SHARE * np.abs(values).sum())
-
-
-def node_modes(structure: Structure) -> tuple[Vector, int] | None:
-    """Several smooth modes and the unknowns of a node: from the caller's modes, or else the translations of J."""
-    modes, n = structure.near_null_space, structure.matrix.shape[0]
-    if modes is not None and modes.shape[1] > 1:
-        block = BLOCK_SIZES.get(modes.shape[1], 1)
-        return modes, block if n % block == 0 else 1
-    if not structure.positive_diagonal:
-        return None
-    smooth, chosen = np.ones(n) if modes is None else modes[:, 0], _sample_rows(n)
-    entries = sp.coo_array(structure.matrix[chosen])
-    forces = entries.data * smooth[entries.col]
-    terms = np.bincount(entries.row, np.abs(forces), chosen.size)
-    for block in (block for block in NODE_SIZES if n % block == 0):
-        along = np.bincount(entries.row * block + entries.col % block, forces, chosen.size * block)
-        if np.median(np.abs(along).reshape(-1, block).max(axis=1) / terms) <= UNRESISTED:
-            return smooth[:, None] * (np.arange(n)[:, None] % block == np.arange(block)), block
-    return None
 
 
 def smooth_vector(structure: Structure) -> Vector | None:
@@ -111,8 +88,8 @@ def smooth_vector(structure: Structure) -> Vector | None:
     return None if best.min() == best.max() or not best.all() else best / np.abs(best).max()
 
 
-def local_order(matrix: Matrix, block: int) -> Vector | None:
-    """An order that keeps neighbours close and blocks together, or None if the given one does."""
+def local_order(matrix: Matrix) -> Vector | None:
+    """An order that keeps neighbours close, or None if the given one does."""
     if matrix.nnz < SMALLEST_THREADED:
         return None
     rows, columns, _ = sample(matrix)
@@ -121,11 +98,4 @@ def local_order(matrix: Matrix, block: int) -> Vector | None:
     with loading():
         from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-    graph = matrix
-    if block > 1:
-        blocks, nodes = matrix.tobsr((block, block)), matrix.shape[0] // block
-        graph = sp.csr_array(
-            (np.ones(blocks.indices.size), blocks.indices, blocks.indptr), shape=(nodes, nodes)
-        )
-    order = reverse_cuthill_mckee(graph, symmetric_mode=True).astype(np.intp)
-    return (block * order[:, None] + np.arange(block)).ravel()
+    return reverse_cuthill_mckee(matrix, symmetric_mode=True).astype(np.intp)

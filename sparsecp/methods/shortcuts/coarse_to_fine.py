@@ -12,17 +12,17 @@ from typing import Self
 import numpy as np
 
 from linsolve.iterative.amg import AMG
-from linsolve.iterative.multigrid.hierarchy import Hierarchy
+from linsolve.iterative.multigrid.classical import RugeStuben
 from sparsecp.methods.base import Stalled
 from sparsecp.methods.shortcuts.active_set import LOOSE, ActivePoint, ActiveSet, guess_sides, on_sides
-from sparsecp.methods.shortcuts.relaxation import relax
+from sparsecp.methods.shortcuts.relaxation import relax, relaxed_at_bounds
 from sparsecp.options import Options
 from sparsecp.preparation.scaled import ScaledProblem
 from sparsecp.problems.arrays import Vector
 from sparsecp.problems.problem import Problem
 
 # Projected Gauss–Seidel sweeps before a step. They move the free boundary by several cells, where a step
-# moves it by one. With aggregation the bounds are on a surface, and more than one is wasted on the rest.
+# moves it by one.
 SWEEPS = 5
 # Active-set steps on the coarsest level and on each one between.
 COARSEST_STEPS, STEPS_PER_LEVEL = 30, 1
@@ -68,14 +68,15 @@ class CoarseToFine(ActiveSet):
         scaled, engine = self.scaled, self.scaled.strategy.engine()
         if not (isinstance(engine, AMG) and scaled.strategy.structure.positive_diagonal):
             raise Stalled("it needs a matrix with a positive diagonal")
-        self._frame, self._hierarchy, self._krylov = engine.frame, engine.hierarchy, engine.method
-        inward = self._frame.inward
-        self._finest = LevelProblem(inward(scaled.q, 1), inward(scaled.lower, -1), inward(scaled.upper, -1))
-        self._sweeps = SWEEPS if engine.classical else 1
-        self._begin_on_bounds = x0 is None and not engine.classical
-        if x0 is None and engine.classical and len(self._hierarchy.levels) > 1:
-            scaled.strategy.d = None  # the coarse levels are about to hold other diagonals
-            x0 = self._frame.outward(self._from_coarse_levels(self._hierarchy))
+        hierarchy, self._classical = engine.hierarchy, False
+        self._begin_on_bounds = x0 is None and not isinstance(hierarchy, RugeStuben)
+        if isinstance(hierarchy, RugeStuben):
+            self._frame, self._hierarchy, self._krylov = engine.frame, hierarchy, engine.method
+            inward, self._classical = self._frame.inward, True
+            self._finest = LevelProblem(inward(scaled.q, 1), inward(scaled.lower, -1), inward(scaled.upper, -1))
+            if x0 is None and len(hierarchy.levels) > 1:
+                scaled.strategy.d = None  # the coarse levels are about to hold other diagonals
+                x0 = self._frame.outward(self._from_coarse_levels(hierarchy))
         return super().start(x0)
 
     def choose(self, point: ActivePoint) -> tuple[Vector, Vector, Vector]:
@@ -86,9 +87,12 @@ class CoarseToFine(ActiveSet):
                 scaled, point.x, np.where(point.x - scaled.lower <= scaled.upper - point.x, 1e300, -1e300)
             )
             x = on_sides(scaled, point.x, sides)
-        else:
+        elif self._classical:
             x = self._frame.outward(self._swept(0, self._frame.inward(point.x, -1), self._finest))
             x = x if self._frame.scale is None else self._rounded_to_bounds(x)
+        else:
+            with scaled.stopwatch("sweeps"):
+                x = relaxed_at_bounds(scaled, point.x)
         y = scaled.f(x)
         return x, y, held(x, y, scaled.lower, scaled.upper) if sides is None else sides
 
@@ -106,11 +110,11 @@ class CoarseToFine(ActiveSet):
                 problem.q,
                 problem.lower,
                 problem.upper,
-                self._sweeps,
+                SWEEPS,
             )
             return x
 
-    def _from_coarse_levels(self, hierarchy: Hierarchy) -> Vector:
+    def _from_coarse_levels(self, hierarchy: RugeStuben) -> Vector:
         problems = [self._finest]
         for level in hierarchy.levels[:-1]:
             assert level.transfer is not None

@@ -1,0 +1,1 @@
+"""Smoothed aggregation on node blocks. Importing anything here loads numba."""
