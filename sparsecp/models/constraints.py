@@ -29,12 +29,16 @@ class Constraints:
         bounds: tuple[Vector, Vector],
         *,
         absorb: bool = True,
+        terms: Vector | None = None,
     ) -> None:
-        """`sides` limit Ax and `bounds` limit x. Without `absorb`, no row is turned into a bound."""
+        """`sides` limit Ax and `bounds` limit x. Without `absorb`, no row is turned into a bound.
+
+        `terms` has the size of what was summed to give each row's sides, where they are not the user's own numbers.
+        """
         low, high = sides
         self.rows, self.variables = A.shape
         entries = np.diff(A.indptr)
-        self._singles = _SingleEntryRows(A, np.flatnonzero((entries == 1) & absorb), sides, bounds)
+        self._singles = _SingleEntryRows(A, np.flatnonzero((entries == 1) & absorb), sides, bounds, terms)
 
         general = (entries > 0) | (low > 0) | (high < 0)
         general[self._singles.rows] = False
@@ -59,6 +63,14 @@ class Constraints:
 
     def constants(self, c: Vector) -> Vector:
         return np.concatenate([c, -self._right_side])
+
+    def unknowns(self, of_variables: Vector, of_rows: Vector) -> Vector:
+        """A vector like z, from values for the variables and for the rows of A."""
+        return np.concatenate([of_variables, of_rows[self._row_of_multiplier]])
+
+    def bounded_by(self, rows: Vector) -> Vector:
+        """The variables on which the rows of this mask became bounds."""
+        return self._singles.columns[rows[self._singles.rows]]
 
     def same_matrix(self, other: "Constraints") -> bool:
         same_rows = self._A is other._A or not self._right_side.size
@@ -118,7 +130,12 @@ class _SingleEntryRows:
     """The rows among `candidates` that can be replaced by bounds, and the bounds that result."""
 
     def __init__(
-        self, A: Matrix, candidates: Vector, sides: tuple[Vector, Vector], bounds: tuple[Vector, Vector]
+        self,
+        A: Matrix,
+        candidates: Vector,
+        sides: tuple[Vector, Vector],
+        bounds: tuple[Vector, Vector],
+        terms: Vector | None,
     ) -> None:
         first = A.indptr[candidates]
         columns, entries = A.indices[first], A.data[first]
@@ -133,7 +150,10 @@ class _SingleEntryRows:
         np.maximum.at(lower, columns[usable], least[usable])
         np.minimum.at(upper, columns[usable], most[usable])
         # Rows that contradict each other stay rows, so that the solver can prove it; but rounding is no contradiction.
-        crossed = lower > upper + ROUNDING * np.abs(upper)
+        sizes = np.abs(upper)
+        if terms is not None:
+            np.maximum.at(sizes, columns[usable], terms[candidates][usable] / np.abs(entries[usable]))
+        crossed = lower > upper + ROUNDING * sizes
         touching = (lower > upper) & ~crossed
         lower[touching] = upper[touching] = np.clip(lower, *bounds)[touching]
         least, most = np.minimum(least, lower[columns]), np.maximum(most, upper[columns])
