@@ -4,7 +4,6 @@ import numpy as np
 
 from sparsecp.models.built import OWN_LEEWAY
 from sparsecp.models.constraints import ConstrainedModel, Constraints
-from sparsecp.models.contact.blocks import Blocks
 from sparsecp.models.contact.motions import ASSEMBLED, LARGEST_FACTORIZED, ROUNDINGS, UNFELT
 from sparsecp.models.contact.problem import ContactModel
 from sparsecp.models.contact.uncondensed import Uncondensed
@@ -64,38 +63,39 @@ class UncondensedModel(ConstrainedModel[Uncondensed], ContactModel[Uncondensed])
             f"the forces at {self.name(worst)} are out of balance by {errors[worst]:.1e}", excesses[worst]
         )
 
+    def _pushes(self, x: Vector, y: Vector) -> Vector:
+        """The forces of the contacts and ties on the dofs."""
+        return self.problem._bodies.directions @ self.constraints.multipliers(self.problem, x, y)
+
     def _carried_by_rounding(self, x: Vector, y: Vector) -> Vector:
         """For each free motion, the share of the forces along it that do not cancel."""
         problem, motions = self.problem, self.problem._bodies.motions
         if not (motions.stiffness.size and problem._as_built()):
             return np.zeros(motions.stiffness.size)
-        pushes = problem._bodies.normals @ self.constraints.multipliers(problem, x, y)
-        net = np.asarray((motions.scales * (problem._load + pushes)) @ motions.scaled)
+        load, pushes = problem._loading.load, self._pushes(x, y)
+        net = np.asarray((motions.scales * (load + pushes)) @ motions.scaled)
         terms, in_body = np.zeros(pushes.size), motions.bodies
         np.maximum.at(
-            terms, in_body, (motions.scales * (np.abs(problem._load) + np.abs(pushes))) @ abs(motions.scaled)
+            terms, in_body, (motions.scales * (np.abs(load) + np.abs(pushes))) @ abs(motions.scaled)
         )
         moved = np.asarray((problem.displacements(x) / motions.scales) @ motions.scaled)
         real = np.abs(motions.stiffness) > ASSEMBLED  # any less, and the solver's own rounding is as large
+        real &= ~problem._bodies.held_by_ties
         carried = np.minimum(np.abs(net), np.abs(motions.stiffness * moved))
         return np.where(real & (terms[in_body] > 0), 2 * carried / (terms[in_body] + carried), 0.0)
 
-    def _moved_rigidly(self, x: Vector) -> Vector:
+    def _moved_rigidly(self, x: Vector, y: Vector) -> Vector:
         """The dofs of the large bodies that carry their load by no more than the rounding of K, as x moves them."""
         problem, bodies = self.problem, self.problem._bodies
         unsearched = bodies.modes is None and bodies.free.sum() > LARGEST_FACTORIZED
         if not (unsearched and bodies.precision > ASSEMBLED and problem._as_built()):
             return np.zeros(0, dtype=int)
-        u, pushes, body = problem.displacements(x), bodies.normals @ problem.forces(x), Blocks(bodies.K).of
-        parts = (
-            u * (problem._load + pushes),
-            np.abs(u) * (np.abs(problem._load) + np.abs(pushes)),
-            u * u * bodies.K.diagonal(),
-        )
-        work, terms, stiffest = (np.abs(np.bincount(body, part)) for part in parts)
-        return np.flatnonzero(
-            ((work > CARRIED_WRONGLY * terms) & (work <= ROUNDINGS * bodies.precision * stiffest))[body]
-        )
+        u, load, pushes = problem.displacements(x), problem._loading.load, self._pushes(x, y)
+        parts = u * (load + pushes), np.abs(u) * (np.abs(load) + np.abs(pushes)), u * u * bodies.K.diagonal()
+        work, terms, stiffest = (np.abs(np.bincount(bodies.assemblies, part)) for part in parts)
+        rigid = (work > CARRIED_WRONGLY * terms) & (work <= ROUNDINGS * bodies.precision * stiffest)
+        rigid[bodies.assemblies[problem._loading.imposed != 0]] = False  # their supports move them
+        return np.flatnonzero(rigid[bodies.assemblies])
 
     def cautions(self, x: Vector, y: Vector) -> list[str]:
         problem, motions = self.problem, self.problem._bodies.motions
@@ -104,17 +104,20 @@ class UncondensedModel(ConstrainedModel[Uncondensed], ContactModel[Uncondensed])
         shares = self._carried_by_rounding(x, y)
         if shares.max(initial=0.0) > CARRIED_SILENTLY:
             return [HELD_BY_ROUNDING.format(f"{shares.max():.1%}", self._body(shares == shares.max()))]
-        if (rigid := self._moved_rigidly(x)).size:
+        if (rigid := self._moved_rigidly(x, y)).size:
             return [HELD_BY_ROUNDING.format("much", f"the body with {problem._bodies.names(rigid)}")]
         if not motions.stiffness.size:
             return []
-        forces, gaps = problem.forces(x), problem.gaps(x)
-        lengths = abs(problem._bodies.normals).T @ np.abs(problem.displacements(x)) + np.abs(problem._gaps)
-        weights = motions.drift(forces > 0, gaps <= UNFELT * lengths)
+        bodies, constraints = problem._bodies, self.constraints
+        forces, gaps = constraints.multipliers(problem, x, y), constraints.slacks(problem, x)
+        lengths = abs(bodies.directions).T @ np.abs(problem.displacements(x))
+        lengths += np.abs(problem._loading.offsets)
+        weights = motions.drift((forces > 0) | bodies.is_tie, gaps <= UNFELT * lengths)
         if weights is None:
             return []
+        holders = "stiffness nor contact nor a tie" if bodies.is_tie.any() else "stiffness nor contact"
         return [
-            f"Neither stiffness nor contact holds {self._body(weights)} in some direction, so it can drift freely:"
+            f"Neither {holders} holds {self._body(weights)} in some direction, so it can drift freely:"
             " the displacements are one answer of many. Clamp a dof to single one out."
         ]
 
@@ -122,7 +125,10 @@ class UncondensedModel(ConstrainedModel[Uncondensed], ContactModel[Uncondensed])
         problem, built = self.problem, self.constraints
         pairs = (problem.lower, built.lower), (problem.upper, built.upper)
         clamped = np.flatnonzero(~problem._bodies.free)
-        alike = all(np.array_equal(np.isfinite(a), np.isfinite(b)) and not a[clamped].any() for a, b in pairs)
+        alike = all(
+            np.array_equal(np.isfinite(a), np.isfinite(b)) and np.array_equal(a[clamped], b[clamped])
+            for a, b in pairs
+        )
         return alike and built.keeps_signs(problem)
 
     def _body(self, weights: Vector) -> str:
@@ -130,16 +136,13 @@ class UncondensedModel(ConstrainedModel[Uncondensed], ContactModel[Uncondensed])
         return f"the body with {bodies.names(bodies.motions.dofs(1.0 * weights))}"
 
     def name(self, row: int) -> str:
-        constraints = self.constraints
-        return (
-            self.problem._bodies.name(row)
-            if row < constraints.variables
-            else f"contact {constraints.row_of(row)}"
-        )
+        bodies, constraints = self.problem._bodies, self.constraints
+        return bodies.name(row) if row < constraints.variables else bodies.constraint(constraints.row_of(row))
 
     def contradiction(self, certificate: Vector, constraints_hold: bool) -> str:
         sizes = np.abs(self.problem._axes.outward(certificate[: self.constraints.variables]))
         if not sizes.any():
-            return self.overlap(self.constraints.conflicting(certificate)[0])
+            return self.conflict(self.constraints.conflicting(certificate)[0])
         names = self.problem._bodies.names(np.flatnonzero(sizes > ROUNDING * sizes.max()))
-        return f"There is no equilibrium: the load moves {names} without end, and no contact stops that."
+        holder = "contact or tie" if self.problem._bodies.is_tie.any() else "contact"
+        return f"There is no equilibrium: the load moves {names} without end, and no {holder} stops that."

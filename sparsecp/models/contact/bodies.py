@@ -1,4 +1,4 @@
-"""The checked arguments of `from_contact`."""
+"""The checked arguments of `from_contact` that decide its matrices."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,15 +7,17 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from sparsecp.models.contact.blocks import Blocks
 from sparsecp.models.contact.motions import FreeMotions, free_motions
 from sparsecp.models.contact.rigid_modes import rigid_body_modes
+from sparsecp.models.contact.supports import Supports, checked_supports
 from sparsecp.models.precision import precision
 from sparsecp.models.symmetry import is_one_triangle
 from sparsecp.problems.arrays import Matrix, Vector, as_matrix, as_vector, real_array
 from sparsecp.problems.model import listed
 from sparsecp.text.cautions import warn
 
-# Entries of a normal below this share of its largest are what cos 90° leaves, and no direction.
+# Entries of a normal or a tie below this share of its largest are what cos 90° leaves, and no direction.
 NOISE_IN_NORMALS, NOISE_IN_SINGLE_NORMALS = 1e-14, 5e-7
 # An overlap below this share of the largest coordinate is the rounding of a difference of two.
 NOISE_IN_GAPS = 4 * float(np.finfo(float).eps)
@@ -23,23 +25,53 @@ NOISE_IN_GAPS = 4 * float(np.finfo(float).eps)
 
 @dataclass(frozen=True, eq=False)
 class Bodies:
-    """All but the load and the gaps, which change from step to step."""
+    """All but the `Loading`. The constraints are numbered together: the contacts, then the ties."""
 
     K: Matrix
     given_normals: Matrix
+    given_ties: Matrix
     coordinates: Vector | None
     modes: Vector | None
-    free: Vector
+    supports: Supports
+
+    @property
+    def free(self) -> Vector:
+        return self.supports.free
+
+    @property
+    def contacts(self) -> int:
+        return self.given_normals.shape[1]
 
     @cached_property
-    def normals(self) -> Matrix:
+    def is_tie(self) -> Vector:
+        """A mask of the constraints."""
+        return np.arange(self.contacts + self.given_ties.shape[1]) >= self.contacts
+
+    @cached_property
+    def given_directions(self) -> Matrix:
+        """dofs × constraints."""
+        if not self.is_tie.any():
+            return self.given_normals
+        return as_matrix(sp.hstack([self.given_normals, self.given_ties]), "ties", square=False)
+
+    @cached_property
+    def directions(self) -> Matrix:
         """Without the clamped dofs."""
         if self.free.all():
-            return self.given_normals
-        normals = self.given_normals.copy()
-        normals.data *= np.repeat(self.free, np.diff(normals.indptr))
-        normals.eliminate_zeros()
-        return normals
+            return self.given_directions
+        directions = self.given_directions.copy()
+        directions.data *= np.repeat(self.free, np.diff(directions.indptr))
+        directions.eliminate_zeros()
+        return directions
+
+    @cached_property
+    def on_supports(self) -> Matrix:
+        """What `directions` leaves out: clamped dofs × constraints."""
+        return self.given_directions[np.flatnonzero(~self.free)]
+
+    @cached_property
+    def support_stiffness(self) -> Vector:
+        return self.K.diagonal()[~self.free]
 
     @cached_property
     def precision(self) -> float:
@@ -47,7 +79,25 @@ class Bodies:
 
     @cached_property
     def motions(self) -> FreeMotions:
-        return free_motions(self.K, self.normals, self.free, self.modes, self.precision)
+        return free_motions(self.K, self.directions, self.free, self.modes, self.precision)
+
+    @cached_property
+    def held_by_ties(self) -> Vector:
+        """A mask of the `motions`."""
+        return self.motions.held(self.is_tie)
+
+    @cached_property
+    def assemblies(self) -> Vector:
+        """For each dof, a label that it shares with all that stiffness or ties join it to."""
+        body = Blocks(self.K).of
+        if not self.given_ties.nnz:
+            return body
+        members = sp.csr_array((np.ones(body.size), (body, np.arange(body.size))))
+        joints = members @ abs(self.given_ties)
+        return Blocks(sp.csr_array(joints @ joints.T + sp.eye_array(members.shape[0]))).of[body]
+
+    def constraint(self, index: int) -> str:
+        return f"contact {index}" if index < self.contacts else f"tie {index - self.contacts}"
 
     def name(self, dof: int) -> str:
         return (
@@ -67,57 +117,47 @@ class Bodies:
             "K": self.K,
             "normals": self.given_normals,
             "coordinates": self.coordinates,
-            "clamped": ~self.free,
+            "clamped": self.supports.given,
+            "ties": self.given_ties,
         }
 
     def checked_gaps(self, value: Any) -> Vector:
-        gaps = as_vector(value, "gaps", self.given_normals.shape[1], scalar=True)
+        gaps = as_vector(value, "gaps", self.contacts, scalar=True)
         if self.coordinates is not None and (gaps < 0).any():
             gaps[(gaps < 0) & (gaps >= -NOISE_IN_GAPS * np.abs(self.coordinates).max(initial=0.0))] = 0.0
         return gaps
 
 
 def checked_bodies(
-    K: Any, normals: Any, coordinates: Any, clamped: Any, same_stiffness: bool = False
+    K: Any, normals: Any, coordinates: Any, clamped: Any, ties: Any, same_stiffness: bool = False
 ) -> Bodies:
     """With `same_stiffness`, K has been checked before."""
     K = K if same_stiffness else as_matrix(K, "K")
     dofs = K.shape[0]
-    single = getattr(normals, "dtype", None) == np.float32
-    normals = as_matrix(normals, "normals", square=False)
-    if normals.shape[0] != dofs:
-        raise ValueError(
-            f"normals must have {dofs} rows, one for each dof, and a column for each contact,"
-            f" but has shape {normals.shape}"
-        )
+    normals = _checked_directions(normals, "normals", "contact", dofs)
+    ties = sp.csr_array((dofs, 0)) if ties is None else _checked_directions(ties, "ties", "tie", dofs)
     modes = None if coordinates is None else rigid_body_modes(coordinates, dofs)
-    free = _free_dofs(clamped, dofs)
+    supports = checked_supports(clamped, dofs)
     if is_one_triangle(K):
         warn("the stiffness or mass matrix holds only one triangle; it was mirrored")
         K = as_matrix(K + K.T - sp.diags_array(K.diagonal()), "K")
-    if (negative := free & (K.diagonal() < 0)).any():
+    if (negative := supports.free & (K.diagonal() < 0)).any():
         i = int(negative.argmax())
         raise ValueError(f"K[{i}, {i}] is {K.diagonal()[i]}, but a stiffness or mass cannot be negative")
-    largest = np.zeros(normals.shape[1])
-    np.maximum.at(largest, normals.indices, np.abs(normals.data))
-    noise = NOISE_IN_SINGLE_NORMALS if single else NOISE_IN_NORMALS
-    normals.data[np.abs(normals.data) <= noise * largest[normals.indices]] = 0.0
-    normals.eliminate_zeros()
-    return Bodies(K, normals, None if modes is None else real_array(coordinates, "coordinates"), modes, free)
+    points = None if modes is None else real_array(coordinates, "coordinates")
+    return Bodies(K, normals, ties, points, modes, supports)
 
 
-def _free_dofs(clamped: Any, dofs: int) -> Vector:
-    free = np.ones(dofs, dtype=bool)
-    chosen = np.asarray([] if clamped is None else clamped).ravel()
-    if chosen.dtype.kind == "b":
-        if chosen.size != dofs:
-            raise ValueError(f"clamped, as a mask, must have {dofs} entries, but has {chosen.size}")
-        return ~chosen
-    if chosen.size:
-        if chosen.dtype.kind not in "iu":
-            raise TypeError(f"clamped must hold integer indices or booleans, not {chosen.dtype}")
-        if (outside := (chosen < 0) | (chosen >= dofs)).any():
-            i = int(outside.argmax())
-            raise ValueError(f"clamped[{i}] is {chosen[i]}, but the dofs run from 0 to {dofs - 1}")
-        free[chosen] = False
-    return free
+def _checked_directions(value: Any, name: str, column: str, dofs: int) -> Matrix:
+    noise = NOISE_IN_SINGLE_NORMALS if getattr(value, "dtype", None) == np.float32 else NOISE_IN_NORMALS
+    matrix = as_matrix(value, name, square=False)
+    if matrix.shape[0] != dofs:
+        raise ValueError(
+            f"{name} must have {dofs} rows, one for each dof, and a column for each {column},"
+            f" but has shape {matrix.shape}"
+        )
+    largest = np.zeros(matrix.shape[1])
+    np.maximum.at(largest, matrix.indices, np.abs(matrix.data))
+    matrix.data[np.abs(matrix.data) <= noise * largest[matrix.indices]] = 0.0
+    matrix.eliminate_zeros()
+    return matrix

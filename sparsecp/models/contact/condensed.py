@@ -1,9 +1,15 @@
-"""The local form, whose unknowns are the forces: gap = Wr + q, with W = NᵀK⁻¹N and q = NᵀK⁻¹load + gaps."""
+"""The local form, whose unknowns are the forces: gap = Wr + q, with W = NᵀK⁻¹N and q = NᵀK⁻¹load + gaps.
+
+A tie is one more column of N, whose force has either sign and whose gap is 0.
+"""
 
 import numpy as np
 
+from linsolve.sparse.matrices import row_maxima
 from sparsecp.models.built import OWN_LEEWAY
 from sparsecp.models.contact.bodies import Bodies
+from sparsecp.models.contact.equations import solution
+from sparsecp.models.contact.loading import Loading
 from sparsecp.models.contact.problem import Builder, Contact, ContactModel
 from sparsecp.problems.arrays import ROUNDING, Matrix, Vector, as_matrix, shaped_vector
 from sparsecp.problems.model import Objection, marked, model_of
@@ -17,9 +23,10 @@ AT_REST = 1e-5
 
 
 class Compliance:
-    """K⁻¹ as the contacts see it."""
+    """K⁻¹ as the contacts and ties see it."""
 
-    def __init__(self, inverse: Matrix, normals: Matrix) -> None:
+    def __init__(self, inverse: Matrix, bodies: Bodies) -> None:
+        normals = bodies.directions
         self.inverse, self.response = inverse, inverse @ normals
         W = normals.T @ self.response
         # Rounding leaves W slightly unsymmetric, which would keep it from the symmetric solvers.
@@ -27,21 +34,28 @@ class Compliance:
             W = 0.5 * (W + W.T)
         self.W = as_matrix(W, "M")
         self.inverse_sizes, self.normal_sizes = abs(inverse), abs(normals).T.tocsr()
+        # A tie means the same at any scale, so its row is weighted before it is compared with the contacts' gaps.
+        largest, ties = row_maxima(self.normal_sizes.indptr, self.normal_sizes.data), bodies.is_tie
+        unit = largest[~ties].max(initial=0.0) or 1.0
+        self.weights = np.divide(unit, largest, out=1.0 * ~ties, where=ties & (largest > 0))
 
 
 class Condensed(Contact):
     form = "condensed"
 
-    def __init__(
-        self, bodies: Bodies, load: Vector, gaps: Vector, build: Builder, compliance: Compliance
-    ) -> None:
-        super().__init__(bodies, load, gaps, build)
-        self._compliance, self._unconstrained = compliance, compliance.inverse @ load
-        self._terms = compliance.normal_sizes @ (compliance.inverse_sizes @ np.abs(load)) + np.abs(gaps)
-        q = bodies.normals.T @ self._unconstrained + gaps
-        self._assemble(compliance.W, np.where(np.abs(q) < ROUNDING * self._terms, 0.0, q), 0.0, np.inf)
-        self._free_motion = self._terms.max(initial=0.0)
-        real = np.abs(gaps[np.abs(gaps) > NO_GAPS * self._free_motion])
+    def __init__(self, bodies: Bodies, loading: Loading, build: Builder, compliance: Compliance) -> None:
+        super().__init__(bodies, loading, build)
+        load, sizes, imposed = loading.load, np.abs(loading.load), loading.imposed
+        if imposed.any():
+            load, sizes = load - bodies.K @ imposed, sizes + abs(bodies.K) @ np.abs(imposed)
+        self._compliance, self._unconstrained = compliance, compliance.inverse @ load + imposed
+        self._terms = compliance.normal_sizes @ (compliance.inverse_sizes @ sizes) + loading.terms
+        q = bodies.directions.T @ self._unconstrained + loading.offsets
+        q[np.abs(q) < ROUNDING * self._terms] = 0.0
+        self._assemble(compliance.W, q, np.where(bodies.is_tie, -np.inf, 0.0), np.inf)
+        self._free_motion = (compliance.weights * self._terms).max(initial=0.0)
+        gaps = compliance.weights * np.abs(loading.offsets)
+        real = gaps[gaps > NO_GAPS * self._free_motion]
         self._typical_gap = float(np.quantile(real, 0.25, method="lower")) if real.size else 0.0
 
     def _blurs_gaps(self) -> bool:
@@ -54,13 +68,29 @@ class Condensed(Contact):
                 "M or q was updated, and they do not tell the new load; use update(problem.replace(load=...)),"
                 " or call from_contact again"
             )
-        return self._unconstrained + self._compliance.response @ self.forces(x)
+        return self._unconstrained + self._compliance.response @ shaped_vector(x, "x", self.n)
 
     def forces(self, x: Vector) -> Vector:
-        return shaped_vector(x, "x", self.n)
+        return shaped_vector(x, "x", self.n)[: self._bodies.contacts]
 
     def gaps(self, x: Vector) -> Vector:
-        return self.f(self.forces(x))
+        return self.f(shaped_vector(x, "x", self.n))[: self._bodies.contacts]
+
+    def objective(self, x: Vector) -> float | None:  # type: ignore[override]
+        """½rᵀWr + qᵀr, for the W and q of the tied bodies. None where the ties cannot be met."""
+        ties = np.flatnonzero(self._bodies.is_tie)
+        if not ties.size:
+            return super().objective(x)
+        # This is r·gap under half the forces.
+        r = self.forces(x)
+        if not r.any():
+            return 0.0
+        half = np.pad(r / 2, (0, ties.size))
+        tie_forces = solution(self.M[ties][:, ties], -self.f(half)[ties])
+        if tie_forces is None:
+            return None
+        half[ties] = tie_forces
+        return float(r @ self.gaps(half))
 
 
 @model_of.register(Condensed)
@@ -73,25 +103,34 @@ class CondensedModel(ContactModel[Condensed]):
         problem = self.problem
         if not problem._same_equations():
             return None
-        errors, length = np.abs(y - self.region.reaction(x, y)), problem._typical_gap
-        if not length or problem._blurs_gaps():
-            length = AT_REST * problem._free_motion
-        if errors.max(initial=0.0) <= OWN_LEEWAY * tol * length:
+        errors, ties = np.abs(y - self.region.reaction(x, y)), problem._bodies.is_tie
+        at_rest = not problem._typical_gap or problem._blurs_gaps()
+        length = AT_REST * problem._free_motion if at_rest else problem._typical_gap
+        if not ties.any() and errors.max(initial=0.0) <= OWN_LEEWAY * tol * length:
             return None
         moved = problem._compliance.normal_sizes @ np.abs(problem.displacements(x))
-        allowed = OWN_LEEWAY * tol * moved[(x > 0) | (y <= 0)].max(initial=length)
-        if errors.max(initial=0.0) <= allowed:
+        moved *= (x > 0) | (y <= 0) | ties
+        lengths = np.full(x.size, moved[~ties].max(initial=length))
+        if ties.any():
+            lengths[ties] = self._as_ties_see(np.maximum(moved, at_rest * AT_REST * problem._terms))[ties]
+        allowed = OWN_LEEWAY * tol * lengths
+        if (errors <= allowed).all():
             return None
-        excesses = errors / np.maximum(
-            allowed, ROUNDING * (self.ranks.magnitudes(problem.M)(x) + problem._terms)
-        )
+        # Ties that contradict each other get huge forces that cancel, so the rounding of those excuses nothing.
+        rounding = ROUNDING * (self.ranks.magnitudes(problem.M)(x * ~ties) + problem._terms)
+        excesses = errors / np.maximum(allowed, rounding)
         worst = int(np.nan_to_num(excesses).argmax())
         if not excesses[worst] > 1:
             return None
-        return Objection(f"the gap at contact {worst} is off by {errors[worst]:.1e}", excesses[worst])
+        return Objection(f"the gap at {self.name(worst)} is off by {errors[worst]:.1e}", excesses[worst])
+
+    def _as_ties_see(self, motions: Vector) -> Vector:
+        """The largest of these motions by its energy, in the unit of each row: every tie has one of its own."""
+        roots = np.sqrt(np.abs(self.problem.M.diagonal()))
+        return roots * (motions[roots > 0] / roots[roots > 0]).max(initial=0.0)
 
     def name(self, row: int) -> str:
-        return f"contact {row}"
+        return self.problem._bodies.constraint(row)
 
     def contradiction(self, certificate: Vector, constraints_hold: bool) -> str:
-        return self.overlap(marked(certificate))
+        return self.conflict(marked(certificate))

@@ -6,9 +6,10 @@ from typing import Any
 from sparsecp.models.contact.bodies import Bodies, checked_bodies
 from sparsecp.models.contact.condensation import SMALL_MODEL, inverse_on_free_dofs
 from sparsecp.models.contact.condensed import Compliance, Condensed
+from sparsecp.models.contact.loading import checked_loading
 from sparsecp.models.contact.problem import Contact
 from sparsecp.models.contact.uncondensed import Axes, Uncondensed
-from sparsecp.problems.arrays import as_vector
+from sparsecp.problems.model import listed
 
 FORMS = ("auto", "condensed", "bounds", "mixed")
 # A body that floats has a condition number near 1e16; this leaves room for rounding in its assembly.
@@ -25,6 +26,8 @@ def from_contact(
     *,
     coordinates: Any = None,
     clamped: Any = None,
+    prescribed: Any = None,
+    ties: Any = None,
     form: str = "auto",
 ) -> Contact:
     """Frictionless contact: Ku = load + normals @ r, with 0 ≤ normalsᵀu + gaps ⟂ r ≥ 0.
@@ -41,7 +44,12 @@ def from_contact(
     coordinates : nodes×d array, optional
         Node i owns dofs d·i to d·i + d − 1. Gives algebraic multigrid the rigid-body modes.
     clamped : indices or a boolean mask, optional
-        Dofs held at zero.
+        Dofs held at zero, or where `prescribed` says.
+    prescribed : a number, one for each dof, or one for each clamped dof, optional
+        The displacements of the clamped dofs. One for each dof must be 0 at the others. One for each clamped
+        dof follows the order of the indices in `clamped`, or that of the dofs for a mask.
+    ties : sparse or dense dofs×ties matrix, optional
+        Holds tiesᵀu = 0, by forces of either sign along its columns. Ties may be redundant, and touch clamped dofs.
     form : "auto", "condensed", "bounds" or "mixed"
         The unknowns: the forces, the displacements, or both. "auto" takes the first that suits the model.
 
@@ -49,11 +57,11 @@ def from_contact(
     -------
     An `LCP` whose methods `displacements`, `forces`, `gaps` and `objective` take `result.x`.
     """
-    return Forms(checked_bodies(K, normals, coordinates, clamped), form).problem(load, gaps)
+    return Forms(checked_bodies(K, normals, coordinates, clamped, ties), form).problem(load, gaps, prescribed)
 
 
 class Forms:
-    """Chooses the form for a load and gaps, and keeps what does not depend on them."""
+    """Chooses the form for a `Loading`, and keeps what does not depend on it."""
 
     def __init__(self, bodies: Bodies, form: str) -> None:
         if form not in FORMS:
@@ -66,40 +74,45 @@ class Forms:
         condition = (
             min(AUTO_CONDITION, DIGIT / bodies.precision) if self.form == "auto" else LARGEST_CONDITION
         )
-        inverse = inverse_on_free_dofs(bodies.K, bodies.normals, bodies.free, condition)
-        return None if inverse is None else Compliance(inverse, bodies.normals)
+        inverse = inverse_on_free_dofs(bodies.K, bodies.directions, bodies.free, condition)
+        return None if inverse is None else Compliance(inverse, bodies)
 
     @cached_property
     def _axes(self) -> Axes:
         return Axes(self._bodies, absorb=self.form != "mixed")
 
-    def problem(self, load: Any, gaps: Any) -> Contact:
+    def problem(self, load: Any, gaps: Any, prescribed: Any) -> Contact:
         bodies, form = self._bodies, self.form
-        given = (
-            bodies,
-            as_vector(load, "load", bodies.free.size, scalar=True),
-            bodies.checked_gaps(gaps),
-            self,
-        )
+        given = bodies, checked_loading(bodies, load, gaps, prescribed), self
         if form in ("auto", "condensed") and self._compliance is not None:
             condensed = Condensed(*given, self._compliance)
             if form == "condensed" or not (condensed._blurs_gaps() and bodies.free.size <= SMALL_MODEL):
                 return condensed
         if form == "condensed":
-            raise ValueError("form='condensed' needs a small or block-diagonal K that is not singular")
+            raise ValueError(
+                "form='condensed' needs a small or block-diagonal K that is not singular"
+                + (", even without the ties" if bodies.is_tie.any() else "")
+            )
         problem = Uncondensed(*given, self._axes)
         if form == "bounds" and problem.form != form:
-            raise ValueError(
-                "form='bounds' needs contacts that can all be met, and that each touch one dof,"
-                " or a few dofs that no other contact touches"
-            )
+            raise ValueError(_why_no_bounds(problem))
         return problem
 
     def again(self, arguments: dict[str, Any], changed: set[str]) -> Contact:
         forms = self
-        if changed - {"load", "gaps"}:
-            parts = [arguments[name] for name in ("K", "normals", "coordinates", "clamped")]
-            forms = Forms(
-                checked_bodies(parts[0], parts[1], parts[2], parts[3], "K" not in changed), arguments["form"]
-            )
-        return forms.problem(arguments["load"], arguments["gaps"])
+        if changed - {"load", "gaps", "prescribed"}:
+            parts = {name: arguments[name] for name in self._bodies.arguments()}
+            forms = Forms(checked_bodies(**parts, same_stiffness="K" not in changed), arguments["form"])
+        return forms.problem(arguments["load"], arguments["gaps"], arguments["prescribed"])
+
+
+def _why_no_bounds(problem: Uncondensed) -> str:
+    bodies, constraints = problem._bodies, problem._constraints
+    names = listed(bodies.constraint, map(constraints.row_of, range(constraints.variables, problem.n)))
+    needs = (
+        "contacts and ties that can all be met. A tie must touch one unclamped dof, and a contact one,"
+        " or a few that nothing else touches"
+        if bodies.is_tie.any()
+        else "contacts that can all be met, and that each touch one dof, or a few dofs that no other contact touches"
+    )
+    return f"form='bounds' needs {needs}. That fails for {names}; use form='auto'"

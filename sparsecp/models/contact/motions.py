@@ -1,4 +1,4 @@
-"""The motions that a stiffness matrix does not resist, and those of them that no contact stops either.
+"""The motions that a stiffness matrix does not resist, and those of them that no contact or tie stops either.
 
 All lengths here are scaled to a unit diagonal of K, so that nothing depends on units.
 """
@@ -36,7 +36,7 @@ class FreeMotions:
     scales: Vector
     bodies: Vector  # for each motion, the first dof of the body that it moves
     stiffness: Vector  # what K seems to have against each
-    openings: Matrix  # contacts × motions, relative to the size of both
+    openings: Matrix  # constraints × motions, relative to the size of both
     unfelt: float
 
     def dofs(self, weights: Vector) -> Vector:
@@ -44,21 +44,39 @@ class FreeMotions:
         sizes = np.abs(self.scaled @ weights)
         return np.flatnonzero(sizes > 1e-3 * sizes.max())
 
+    def held(self, firm: Vector) -> Vector:
+        """A mask of the motions that are part of no combination which keeps the `firm` constraints closed."""
+        held = np.zeros(self.stiffness.size, dtype=bool)
+        for members, _, openings in _groups(self.openings[np.flatnonzero(firm)]) if firm.any() else ():
+            held[members] = np.linalg.norm(_null_space(openings, self.unfelt), axis=1) <= self.unfelt
+        return held
+
     def drift(self, pressed: Vector, touching: Vector) -> Vector | None:
-        """A combination that keeps the `pressed` contacts closed and crosses no `touching` one, if there is one."""
+        """A combination that keeps the `pressed` constraints closed and crosses no `touching` one, if any does."""
         holding, count = self.openings[np.flatnonzero(pressed | touching)], self.stiffness.size
         if not (felt := np.bincount(holding.indices, minlength=count) > 0).all():
             return 1.0 * (np.arange(count) == felt.argmin())
-        groups, firm = Blocks(sp.csr_array(abs(holding).T @ abs(holding))), pressed[pressed | touching]
-        for group in np.flatnonzero(groups.sizes <= LARGEST_DENSE)[:MOST_GROUPS]:
-            part = holding[:, np.flatnonzero(groups.of == group)]
-            rows = np.flatnonzero(np.diff(part.indptr))
-            direction = _unstopped(part[rows].toarray(), firm[rows], self.unfelt)
+        firm = pressed[pressed | touching]
+        for members, rows, openings in _groups(holding):
+            direction = _unstopped(openings, firm[rows], self.unfelt)
             if direction is not None:
                 weights = np.zeros(count)
-                weights[groups.of == group] = direction
+                weights[members] = direction
                 return weights
         return None
+
+
+def _groups(openings: Matrix) -> Iterator[tuple[Vector, Vector, Vector]]:
+    """Motions that constraints connect: their columns, the rows that feel them, and that part of `openings`."""
+    if not openings.nnz:
+        return
+    groups = Blocks(sp.csr_array(abs(openings).T @ abs(openings)))
+    felt = np.unique(groups.of[openings.indices])
+    for group in felt[groups.sizes[felt] <= LARGEST_DENSE][:MOST_GROUPS]:
+        members = np.flatnonzero(groups.of == group)
+        part = openings[:, members]
+        rows = np.flatnonzero(np.diff(part.indptr))
+        yield members, rows, part[rows].toarray()
 
 
 def free_motions(

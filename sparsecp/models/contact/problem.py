@@ -1,9 +1,15 @@
-"""Frictionless contact: Ku = load + Nr and gap = Nᵀu + gaps, with 0 ≤ gap ⟂ r ≥ 0. What its forms share."""
+"""What the forms of frictionless contact share.
+
+Ku = load + Nr + Cλ and gap = Nᵀu + gaps, with 0 ≤ gap ⟂ r ≥ 0 and Cᵀu = 0. The clamped dofs have no equation.
+"""
 
 from typing import Any, Protocol, Self, TypeVar, cast
 
+import numpy as np
+
 from sparsecp.models.built import BuiltLCP
 from sparsecp.models.contact.bodies import Bodies
+from sparsecp.models.contact.loading import Loading
 from sparsecp.problems.arrays import Vector
 from sparsecp.problems.model import Model, listed
 
@@ -13,8 +19,8 @@ class Contact(BuiltLCP):
 
     form: str
 
-    def __init__(self, bodies: Bodies, load: Vector, gaps: Vector, build: "Builder") -> None:
-        self._bodies, self._load, self._gaps, self._build = bodies, load, gaps, build
+    def __init__(self, bodies: Bodies, loading: Loading, build: "Builder") -> None:
+        self._bodies, self._loading, self._build = bodies, loading, build
 
     def displacements(self, x: Vector) -> Vector:
         """u, one number for each dof. With a mass matrix these are velocities."""
@@ -29,7 +35,7 @@ class Contact(BuiltLCP):
         raise NotImplementedError
 
     def _arguments(self) -> dict[str, Any]:
-        return self._bodies.arguments() | {"load": self._load, "gaps": self._gaps, "form": self._build.form}
+        return self._bodies.arguments() | self._loading.arguments() | {"form": self._build.form}
 
     def _rebuilt(self, arguments: dict[str, Any], changed: set[str]) -> Self:
         return cast(Self, self._build.again(arguments, changed))
@@ -39,7 +45,7 @@ class Contact(BuiltLCP):
 
 
 class Builder(Protocol):
-    """Chooses the form for a load and gaps, and keeps what does not depend on them."""
+    """Chooses the form for a `Loading`, and keeps what does not depend on it."""
 
     form: str  # as the user asked for it
 
@@ -58,6 +64,12 @@ class ContactModel(Model[C]):
             "gaps": problem.gaps(x),
         }
 
-    def overlap(self, contacts: list[int]) -> str:
-        names = listed("contact {}".format, contacts)
-        return f"The model is infeasible: no displacement removes the overlap at {names}."
+    def conflict(self, constraints: list[int]) -> str:
+        """That these constraints cannot all be met."""
+        bodies, imposed = self.problem._bodies, self.problem._loading.imposed
+        contacts = listed(bodies.constraint, (i for i in constraints if i < bodies.contacts))
+        ties = listed(bodies.constraint, (i for i in constraints if i >= bodies.contacts))
+        demands = [f"meets {ties}"] * bool(ties) + [f"removes the overlap at {contacts}"] * bool(contacts)
+        moved = np.flatnonzero((np.diff(bodies.given_directions[:, constraints].indptr) > 0) & (imposed != 0))
+        cause = f", given what is prescribed at {listed(bodies.name, moved.tolist())}" if moved.size else ""
+        return f"The model is infeasible: no displacement {' and '.join(demands)}{cause}."

@@ -8,21 +8,21 @@ the map close to the identity when n is close to an axis.
 import numpy as np
 import scipy.sparse as sp
 
-from sparsecp.problems.arrays import Matrix
+from sparsecp.problems.arrays import Matrix, Vector
 
 # Rotating couples all neighbours of a contact's dofs. This allows a node on a quadrilateral face in 3-D.
 LARGEST_SUPPORT = 15
 
 
-def align_with_axes(A: Matrix) -> tuple[Matrix | None, Matrix]:
-    """Return Q and AQ, in which each row of A that shares no column with another has a single entry.
+def align_with_axes(A: Matrix, wanted: Vector) -> tuple[Matrix | None, Matrix]:
+    """Return Q and AQ, in which each `wanted` row of A that shares no column with another has a single entry.
 
     Q is None where there is no row to turn.
     """
     contacts, dofs = A.shape
     support = np.diff(A.indptr)
     row_of = np.repeat(np.arange(contacts), support)
-    turned = (support > 1) & (support <= LARGEST_SUPPORT)
+    turned = wanted & (support > 1) & (support <= LARGEST_SUPPORT)
     turned[row_of[np.bincount(A.indices, minlength=dofs)[A.indices] > 1]] = False
     if not turned.any():
         return None, A

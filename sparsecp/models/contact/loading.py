@@ -1,0 +1,49 @@
+"""The checked arguments of `from_contact` that change from step to step, and leave its matrices alone."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from sparsecp.models.contact.bodies import Bodies
+from sparsecp.problems.arrays import ROUNDING, Vector, as_vector, real_array
+
+
+@dataclass(frozen=True, eq=False)
+class Loading:
+    """`offsets` has the gap of each contact, then Cᵀu of each tie, when only the clamped dofs have moved."""
+
+    load: Vector
+    gaps: Vector
+    prescribed: Vector | None  # in the user's layout, which `replace` reads anew if `clamped` changes
+    imposed: Vector  # the same with one number for each dof
+    offsets: Vector
+    terms: Vector  # the size of what was summed in each offset
+
+    def arguments(self) -> dict[str, Any]:
+        return {"load": self.load, "gaps": self.gaps, "prescribed": self.prescribed}
+
+
+def checked_loading(bodies: Bodies, load: Any, gaps: Any, prescribed: Any) -> Loading:
+    load, gaps = as_vector(load, "load", bodies.free.size, scalar=True), bodies.checked_gaps(gaps)
+    prescribed = None if prescribed is None else real_array(prescribed, "prescribed")
+    imposed = bodies.supports.displacements(prescribed)
+    offsets = np.pad(gaps, (0, bodies.given_ties.shape[1]))
+    terms = np.abs(offsets)
+    if imposed.any():
+        clamped = ~bodies.free
+        offsets += imposed[clamped] @ bodies.on_supports
+        terms += _magnitudes(imposed[clamped], bodies.support_stiffness) @ abs(bodies.on_supports)
+        offsets[np.abs(offsets) <= ROUNDING * terms] = 0.0
+    return Loading(load, gaps, prescribed, imposed, offsets, terms)
+
+
+def _magnitudes(values: Vector, stiffness: Vector) -> Vector:
+    """What each prescribed value is rounded against. Values from one formula share the error of the largest.
+
+    So sin 2π beside sin ½π is 0. It must be small both in the user's units and by its energy, since dofs may have
+    units of their own.
+    """
+    sizes, roots = np.abs(values), np.sqrt(np.abs(stiffness))
+    alike = np.divide((roots * sizes).max(), roots, out=np.full(sizes.size, np.inf), where=roots > 0)
+    return np.where(sizes > 0, np.minimum(alike, sizes.max()), 0.0)
