@@ -17,21 +17,26 @@ import sparsecp
 
 # Steel in plane strain; lengths in mm, stresses in MPa.
 YOUNG, POISSON = 210e3, 0.3
+MODULUS = YOUNG / (1 - POISSON**2)
 RADIUS = 100.0
 DEPTH = 0.03
 # Hertz's body is a half-plane, so the block must dwarf the contact zone, which is about 2 mm wide.
 BLOCK = 100.0
 
 
-def contact_pressure(elements):
-    """Solve on elements×elements quadrilaterals. Returns the surface nodes' x, pressures and widths."""
+def block(elements, young=YOUNG, poisson=POISSON):
+    """Elements×elements quadrilaterals below y = 0. Returns the surface nodes' x, the basis and the stiffness."""
     # By symmetry, model x ≥ 0 only. Elements grow with their distance from the contact zone.
     ticks = BLOCK * np.sinh(np.linspace(0, 6, elements + 1)) / np.sinh(6)
     mesh = skfem.MeshQuad.init_tensor(ticks, -ticks[::-1])
     basis = skfem.Basis(mesh, skfem.ElementVector(skfem.ElementQuad1()))
-    K = linear_elasticity(*lame_parameters(YOUNG, POISSON)).assemble(basis)
+    return ticks, basis, linear_elasticity(*lame_parameters(young, poisson)).assemble(basis)
 
-    x, y = mesh.p
+
+def contact_pressure(elements):
+    """Solve on elements×elements quadrilaterals. Returns the surface nodes' x, pressures and widths."""
+    ticks, basis, K = block(elements)
+    x, y = basis.mesh.p
     sideways, upwards = basis.nodal_dofs
     surface = np.flatnonzero(y == 0)
     surface = surface[np.argsort(x[surface])]
@@ -40,7 +45,7 @@ def contact_pressure(elements):
         load=0.0,
         normals=-sp.eye_array(basis.N, format="csc")[:, upwards[surface]],
         gaps=x[surface] ** 2 / (2 * RADIUS) - DEPTH,
-        coordinates=mesh.p.T,
+        coordinates=basis.mesh.p.T,
         clamped=np.concatenate([sideways[x == 0], upwards[y == y.min()]]),
     )
     result = sparsecp.solve(problem)
@@ -51,16 +56,16 @@ def contact_pressure(elements):
     return ticks, problem.forces(result.x) / widths, widths
 
 
-def hertz_pressure(x, force):
+def hertz_pressure(x, force, modulus=MODULUS):
     """The pressure under a cylinder that carries `force` per unit of its length."""
-    half_width = np.sqrt(4 * force * RADIUS * (1 - POISSON**2) / (np.pi * YOUNG))
+    half_width = np.sqrt(4 * force * RADIUS / (np.pi * modulus))
     return 2 * force / (np.pi * half_width) * np.sqrt(np.maximum(1 - (x / half_width) ** 2, 0))
 
 
-def misplaced_force(x, pressure, widths):
+def misplaced_force(x, pressure, widths, modulus=MODULUS):
     """∫|p − Hertz's p| / ∫p, for the same total force."""
     half = pressure @ widths
-    return np.abs(pressure - hertz_pressure(x, 2 * half)) @ widths / half
+    return np.abs(pressure - hertz_pressure(x, 2 * half, modulus)) @ widths / half
 
 
 def main(arguments=None):
