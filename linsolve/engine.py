@@ -17,6 +17,10 @@ class Engine:
     def analyze(self, matrix: Matrix, structure: Structure) -> None:
         """Called once for each pattern, before `set_values`."""
 
+    def adopts(self, structure: Structure) -> bool:
+        """If it `takes_any_values`, it is offered each new matrix first. False asks for a new engine."""
+        return True
+
     def set_values(self, matrix: Matrix) -> None:
         raise NotImplementedError
 

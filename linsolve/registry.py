@@ -3,8 +3,11 @@
 import importlib
 from types import ModuleType
 
+from linsolve.analysis.saddle import Saddle
+from linsolve.analysis.structure import Structure
 from linsolve.direct.refinement import Refined
 from linsolve.engine import Engine, ForeignEngine
+from linsolve.iterative.constrained import ConstrainedAMG
 from linsolve.names import BUILT_IN, factories
 from linsolve.options import LinearOptions
 from linsolve.protocol import Backend, BackendUnavailableError
@@ -21,11 +24,13 @@ def unavailable(name: str) -> str | None:
         return _module(name).unavailable() if name in BUILT_IN else None
 
 
-def create(name: str, options: LinearOptions) -> Engine:
+def create(name: str, options: LinearOptions, structure: Structure) -> Engine:
     if name not in BUILT_IN:
         return engine_of(factories()[name]())
     if reason := unavailable(name):
         raise BackendUnavailableError(reason)
+    if name == ConstrainedAMG.name and (saddle := Saddle.of(structure)):
+        return ConstrainedAMG(options, saddle)
     backend = getattr(_module(name), BUILT_IN[name].backend)(options)
     return (
         backend

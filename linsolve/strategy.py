@@ -85,7 +85,7 @@ class Strategy:
         ):
             return False
         if self._engine.takes_any_values or old.kind == "general":
-            return True
+            return self._engine.adopts(new)
         return old.kind == new.kind and (old.signs is None or bool((old.signs == new.signs).all()))
 
     def choice(self) -> Choice:
@@ -107,7 +107,7 @@ class Strategy:
         if self._engine is None:
             self.name, self.reason = self.choice().names[0], self.choice().reason
             engine = (
-                registry.create(self.name, self.options)
+                registry.create(self.name, self.options, self.structure)
                 if self._own is None
                 else registry.engine_of(self._own)
             )

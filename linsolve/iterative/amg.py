@@ -129,6 +129,10 @@ class AMG(Engine):
                 self._rebuild(with_d=self._built_in is not None)
         return replace(solution, x=self.frame.outward(solution.x))
 
+    def precondition(self, r: Vector) -> Vector:
+        """One V-cycle, in the caller's ordering."""
+        return self.frame.outward(self.hierarchy.cycle(self.frame.inward(r, 1) * self._kept))
+
     def _iterate(self, b: Vector, rtol: float, max_iter: int) -> Solution:
         solution = self.hierarchy.solve(b, self._weights, rtol, max_iter, self.method)
         if self.method == "cg" and 0 < solution.residual < TRUSTED_RECURRENCE:
