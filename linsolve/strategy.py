@@ -157,19 +157,23 @@ class Strategy:
 
     def _insist(self, best: Solution, b: Vector, rtol: float, transpose: bool, enough: float) -> Solution:
         """Try other factorizations and backends, and stay with the first that did clearly best."""
-        setting, d = self._setting(), self.d
+        setting, d, last_run = self._setting(), self.d, self.name
         assert d is not None
         try:
             while not best.residual <= enough and self._improve(best):
-                again = self._attempt(b, rtol, transpose)
+                again, last_run = self._attempt(b, rtol, transpose), self.name
                 if CLEARLY_BETTER * again.residual < best.residual or np.isnan(best.residual):
                     best, setting = again, self._setting()
         except UnsuitableBackendError:
             pass  # the backends that are left do not fit in memory
-        if setting != self._setting():
+        refused = self._engine is None
+        if refused or setting != self._setting():
             self._engine, self.name, self.reason, self._choice, self._analysed, own = setting
             self._values_set, self.d = True, d
             self._engine.restore(own, d)
+        if refused:  # and their analysis is too slow to repeat at every poor answer
+            names = self.choice().names
+            self._choice = Choice(names[: names.index(last_run) + 1], self.choice().reason)
         if enough < best.residual < HOPELESS:  # the system itself is nearly singular, and will stay so
             self.resigned_to = min(CLEARLY_BETTER**2 * best.residual, HOPELESS)
         return best
