@@ -44,7 +44,7 @@ class Projection:
 
     def springs(self) -> Vector:
         """For each dof, about how stiffly its constraints hold it, at most as stiffly as K holds their dofs."""
-        return (1 / self._flexibility) @ with_values(self._rows, self._rows.data**2)
+        return np.asarray((1 / self._flexibility) @ with_values(self._rows, self._rows.data**2))
 
     def forces(self, multipliers: Vector) -> Vector:
         """Aᵀλ."""
