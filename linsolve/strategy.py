@@ -85,7 +85,7 @@ class Strategy:
         ):
             return False
         if self._engine.takes_any_values or old.kind == "general":
-            return True
+            return self._engine.adopts(new)
         return old.kind == new.kind and (old.signs is None or bool((old.signs == new.signs).all()))
 
     def choice(self) -> Choice:
@@ -107,7 +107,7 @@ class Strategy:
         if self._engine is None:
             self.name, self.reason = self.choice().names[0], self.choice().reason
             engine = (
-                registry.create(self.name, self.options)
+                registry.create(self.name, self.options, self.structure)
                 if self._own is None
                 else registry.engine_of(self._own)
             )
@@ -157,19 +157,23 @@ class Strategy:
 
     def _insist(self, best: Solution, b: Vector, rtol: float, transpose: bool, enough: float) -> Solution:
         """Try other factorizations and backends, and stay with the first that did clearly best."""
-        setting, d = self._setting(), self.d
+        setting, d, last_run = self._setting(), self.d, self.name
         assert d is not None
         try:
             while not best.residual <= enough and self._improve(best):
-                again = self._attempt(b, rtol, transpose)
+                again, last_run = self._attempt(b, rtol, transpose), self.name
                 if CLEARLY_BETTER * again.residual < best.residual or np.isnan(best.residual):
                     best, setting = again, self._setting()
         except UnsuitableBackendError:
             pass  # the backends that are left do not fit in memory
-        if setting != self._setting():
+        refused = self._engine is None
+        if refused or setting != self._setting():
             self._engine, self.name, self.reason, self._choice, self._analysed, own = setting
             self._values_set, self.d = True, d
             self._engine.restore(own, d)
+        if refused:  # and their analysis is too slow to repeat at every poor answer
+            names = self.choice().names
+            self._choice = Choice(names[: names.index(last_run) + 1], self.choice().reason)
         if enough < best.residual < HOPELESS:  # the system itself is nearly singular, and will stay so
             self.resigned_to = min(CLEARLY_BETTER**2 * best.residual, HOPELESS)
         return best

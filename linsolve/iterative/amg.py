@@ -126,7 +126,7 @@ class AMG(Engine):
         return replace(solution, x=self.frame.outward(solution.x))
 
     def precondition(self, r: Vector) -> Vector:
-        """One cycle."""
+        """One cycle, in the caller's ordering."""
         return self.frame.outward(self.hierarchy.cycle(self.frame.inward(r, 1) * self._kept))
 
     def _learning(self, b: Vector, rtol: float, max_iter: int) -> Solution:
