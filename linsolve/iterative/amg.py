@@ -140,7 +140,9 @@ class AMG(Engine):
             self._rebuild(with_d=self._built_in is not None)
         if first.converged or not LEARNING_AFTER == first.iterations < max_iter:
             return first
-        rest = self._iterate(b - self.hierarchy.apply(first.x), rtol / first.residual, max_iter - first.iterations)
+        rest = self._iterate(
+            b - self.hierarchy.apply(first.x), rtol / first.residual, max_iter - first.iterations
+        )
         iterations = first.iterations + rest.iterations
         return Solution(first.x + rest.x, first.residual * rest.residual, rest.converged, iterations)
 

@@ -39,4 +39,8 @@ def kernel(function: Callable[P, R]) -> Callable[P, R]:
 
 
 def _kind(argument: object) -> object:
-    return tuple(map(_kind, argument)) if isinstance(argument, tuple) else getattr(argument, "dtype", type(argument))
+    return (
+        tuple(map(_kind, argument))
+        if isinstance(argument, tuple)
+        else getattr(argument, "dtype", type(argument))
+    )

@@ -36,7 +36,11 @@ class Layout:
     def unknowns(self, nodes: Vector) -> Vector:
         """A line for each of these nodes."""
         steps = np.arange(self.size)
-        return nodes[:, None] + self.n // self.size * steps if self.by_component else self.size * nodes[:, None] + steps
+        return (
+            nodes[:, None] + self.n // self.size * steps
+            if self.by_component
+            else self.size * nodes[:, None] + steps
+        )
 
     def fill(self, matrix: Matrix) -> float:
         """The share of the entries of its blocks that some of the matrix's rows hold."""

@@ -15,7 +15,8 @@ from linsolve.iterative.amg import AMG
 from linsolve.iterative.multigrid.classical import RugeStuben
 from sparsecp.methods.base import Stalled
 from sparsecp.methods.shortcuts.active_set import LOOSE, ActivePoint, ActiveSet, guess_sides, on_sides
-from sparsecp.methods.shortcuts.relaxation import relax, relaxed_at_bounds
+from sparsecp.methods.shortcuts.relaxation import relax
+from sparsecp.methods.shortcuts.release import released
 from sparsecp.options import Options
 from sparsecp.preparation.scaled import ScaledProblem
 from sparsecp.problems.arrays import Vector
@@ -73,28 +74,31 @@ class CoarseToFine(ActiveSet):
         if isinstance(hierarchy, RugeStuben):
             self._frame, self._hierarchy, self._krylov = engine.frame, hierarchy, engine.method
             inward, self._classical = self._frame.inward, True
-            self._finest = LevelProblem(inward(scaled.q, 1), inward(scaled.lower, -1), inward(scaled.upper, -1))
+            self._finest = LevelProblem(
+                inward(scaled.q, 1), inward(scaled.lower, -1), inward(scaled.upper, -1)
+            )
             if x0 is None and len(hierarchy.levels) > 1:
                 scaled.strategy.d = None  # the coarse levels are about to hold other diagonals
                 x0 = self._frame.outward(self._from_coarse_levels(hierarchy))
         return super().start(x0)
 
     def choose(self, point: ActivePoint) -> tuple[Vector, Vector, Vector]:
-        scaled, sides = self.scaled, None
-        if point.sides is None and self._begin_on_bounds:
-            # A body that only its contacts hold is singular without them.
-            sides = guess_sides(
-                scaled, point.x, np.where(point.x - scaled.lower <= scaled.upper - point.x, 1e300, -1e300)
-            )
-            x = on_sides(scaled, point.x, sides)
-        elif self._classical:
+        scaled = self.scaled
+        if self._classical:
             x = self._frame.outward(self._swept(0, self._frame.inward(point.x, -1), self._finest))
             x = x if self._frame.scale is None else self._rounded_to_bounds(x)
+            y = scaled.f(x)
+            return x, y, held(x, y, scaled.lower, scaled.upper)
+        if point.sides is None and self._begin_on_bounds:
+            # A body that only its contacts hold is singular without them.
+            nearer_lower = point.x - scaled.lower <= scaled.upper - point.x
+            sides = guess_sides(scaled, point.x, np.where(nearer_lower, 1e300, -1e300))
         else:
-            with scaled.stopwatch("sweeps"):
-                x = relaxed_at_bounds(scaled, point.x)
-        y = scaled.f(x)
-        return x, y, held(x, y, scaled.lower, scaled.upper) if sides is None else sides
+            sides = guess_sides(scaled, point.x, point.y)
+        if point.sides is not None and self._setbacks == SETBACKS:
+            sides[released(scaled, point.sides, point.y)] = 0
+        x = on_sides(scaled, point.x, sides)
+        return x, scaled.f(x), sides
 
     def _rounded_to_bounds(self, x: Vector) -> Vector:
         """Scaling there and back can leave a variable a rounding off its bound."""

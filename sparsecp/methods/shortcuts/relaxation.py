@@ -3,10 +3,8 @@
 import numpy as np
 
 from linsolve.iterative.multigrid.operators import Operator, ThreadedOperator
-from linsolve.sparse.rows import Rows
 from linsolve.sparse.threads import side_by_side
 from linsolve.stopwatch import loading
-from sparsecp.preparation.scaled import ScaledProblem
 from sparsecp.problems.arrays import Vector
 
 
@@ -25,16 +23,3 @@ def relax(operator: Operator, x: Vector, q: Vector, lower: Vector, upper: Vector
     damped = 1.5 / abs(operator.matrix).sum(axis=1)  # under 2/‖row‖₁, so the energy cannot grow
     for _ in range(2 * sweeps):
         np.clip(x - damped * (operator.matrix @ x + q), lower, upper, out=x)
-
-
-def relaxed_at_bounds(scaled: ScaledProblem, x: Vector) -> Vector:
-    """x in its box, after sweeps over the variables that have a bound: in a contact problem, a surface."""
-    with loading():
-        from sparsecp.methods.shortcuts.kernels import projected_sweep
-
-    lower, upper, x = scaled.lower, scaled.upper, scaled.clip(x)
-    rows = np.flatnonzero((lower < upper) & (np.isfinite(lower) | np.isfinite(upper))).astype(np.uint32)
-    arrays = *Rows(scaled.matrix).arrays, scaled.structure.diagonal
-    for _ in range(int(__import__("os").environ.get("SW", 1))):
-        projected_sweep(rows, *arrays, x, scaled.q, lower, upper)
-    return x

@@ -47,7 +47,9 @@ def _strengths(
 
 
 @kernel
-def _gather(ptr: Vector, idx: Vector, strengths: Vector, strongest: Vector, share: float, label: Vector) -> int:
+def _gather(
+    ptr: Vector, idx: Vector, strengths: Vector, strongest: Vector, share: float, label: Vector
+) -> int:
     """Vaněk's passes: a node and its strong neighbours where all are free; then the rest, to their best."""
     n, count = label.size, 0
     label[:] = -1

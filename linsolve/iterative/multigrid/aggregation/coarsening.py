@@ -31,7 +31,9 @@ class Aggregation:
         modes, layout = found
         self._nodes = Nodes(matrix, layout.unknowns(np.arange(n // layout.size)))
         near_one = sizes.min() * NEAR_ONE >= 1 and sizes.max() <= NEAR_ONE
-        self.frame = frame.Frame(self._nodes.order, None if near_one else 2.0 ** -np.round(np.log2(sizes) / 2))
+        self.frame = frame.Frame(
+            self._nodes.order, None if near_one else 2.0 ** -np.round(np.log2(sizes) / 2)
+        )
         self._modes = self.frame.inward(modes, -1)
         guessed = given is None or given.shape[1] == 1
         self.can_learn = guessed and structure.symmetric and structure.positive_diagonal
@@ -53,7 +55,11 @@ class Aggregation:
     def _origin(self) -> Origin | None:
         if self._substitution is None:
             return None
-        original, change, scale = self._substitution.original.matrix, self._substitution.change, self.frame.scale
+        original, change, scale = (
+            self._substitution.original.matrix,
+            self._substitution.change,
+            self.frame.scale,
+        )
         order, size = self._nodes.order, self._nodes.dofs.shape[1]
         change = change if scale is None else rescaled(change, 1 / scale, scale)
         blocks = Nodes(original, self._nodes.dofs, reorder=False).blocks(self._scaled(original))

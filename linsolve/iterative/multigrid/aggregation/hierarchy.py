@@ -74,7 +74,12 @@ class SmoothedAggregation:
     name = "smoothed-aggregation"
 
     def __init__(
-        self, A: Blocks, modes: Vector, built_in: Vector | None = None, origin: Origin | None = None, symmetric: bool = True
+        self,
+        A: Blocks,
+        modes: Vector,
+        built_in: Vector | None = None,
+        origin: Origin | None = None,
+        symmetric: bool = True,
     ) -> None:
         """A has a diagonal near 1, and becomes ours. The interpolation is made for A + diag(`built_in`).
 
@@ -91,7 +96,11 @@ class SmoothedAggregation:
         finest.refresh(finest.nodes)
         modes = np.ascontiguousarray(modes.reshape(A.nodes, len(A.rows), -1).swapaxes(1, 2))
         while self.levels[-1].n > COARSEST:
-            found = origin.coarsened(modes) if origin and not self.transfers else coarsened(self.levels[-1], modes)
+            found = (
+                origin.coarsened(modes)
+                if origin and not self.transfers
+                else coarsened(self.levels[-1], modes)
+            )
             if found is None:
                 break
             P, modes = found
@@ -124,7 +133,9 @@ class SmoothedAggregation:
         changed[moved // len(finest.A.rows)] = True
         self._d, self._weights, finest.kept = d, weights, d < np.inf
         self._dropped = np.flatnonzero(~finest.kept)
-        finest.A.val[self._places[moved]] = self._diagonal[moved] + np.where(finest.kept[moved], d[moved], 0.0)
+        finest.A.val[self._places[moved]] = self._diagonal[moved] + np.where(
+            finest.kept[moved], d[moved], 0.0
+        )
         finest.refresh(finest.nodes[changed], couplings=self._new_values)
         self._new_values = False
         if self.transfers:
@@ -151,7 +162,11 @@ class SmoothedAggregation:
             r = -multiply(transfer.R, excess)
             e = self.cycle(r, index + 1)
             coarse = self.levels[index + 1].A
-            if self._symmetric and index + 1 < len(self.transfers) and coarse.val.size <= CHEAP * level.A.val.size:
+            if (
+                self._symmetric
+                and index + 1 < len(self.transfers)
+                and coarse.val.size <= CHEAP * level.A.val.size
+            ):
                 e += self.cycle(r - multiply(coarse, e), index + 1)
             multiply(transfer.P, e, add_to=x)
         level.postsmooth(x, b)

@@ -170,7 +170,9 @@ def _smooth(
             a = p_idx[p_ptr[i] + s] = sources[ptr[i] + s]
             for t in range(c):
                 column = times(jacobi, i * f * f, sums, (s * c + t) * f, fine, fine)
-                store(smoothed, t * f, column + load(modes, (i * c + t) * f, fine) if a == label[i] else column)
+                store(
+                    smoothed, t * f, column + load(modes, (i * c + t) * f, fine) if a == label[i] else column
+                )
             for t in range(c):
                 column = times(smoothed, 0, inverses, (a * c + t) * c, fine, coarse)
                 store(p_val, ((p_ptr[i] + s) * c + t) * f, column)

@@ -41,7 +41,8 @@ class Level:
         halves = [np.empty(length, np.int32) for length in (A.ptr.size, A.idx.size) * 2]
         level_kernels.triangle_pattern(A.ptr, A.idx, self._rank, *halves)
         self._L, self._U = (
-            Blocks.unfilled(ptr, idx[: ptr[-1]], size, size, np.float32) for ptr, idx in (halves[:2], halves[2:])
+            Blocks.unfilled(ptr, idx[: ptr[-1]], size, size, np.float32)
+            for ptr, idx in (halves[:2], halves[2:])
         )
 
     def refresh(self, nodes: Vector, couplings: bool = True) -> None:
@@ -68,7 +69,9 @@ class Level:
 
     def spectral_radius(self) -> float:
         """Of D⁻¹A, from a little above."""
-        jacobi = self.A._replace(ptr=np.arange(self.A.nodes + 1, dtype=np.int32), idx=self.nodes, val=self.inverse)
+        jacobi = self.A._replace(
+            ptr=np.arange(self.A.nodes + 1, dtype=np.int32), idx=self.nodes, val=self.inverse
+        )
         r, before = np.random.default_rng(0).random(self.n) - 0.5, np.zeros(self.n)
         tridiagonal = np.zeros((LANCZOS_STEPS, LANCZOS_STEPS))
         for step in range(LANCZOS_STEPS):
