@@ -57,11 +57,11 @@ def choose(structure: Structure, options: LinearOptions) -> Choice:
 
 
 def _suited(structure: Structure) -> bool:
-    return diffusion_like(structure) or (structure.positive_diagonal and has_modes(structure))
+    return diffusion_like(structure.original) or (structure.positive_diagonal and has_modes(structure))
 
 
 def has_modes(structure: Structure) -> bool:
-    return node_modes(structure.substitution.original if structure.substitution else structure) is not None
+    return node_modes(structure.original) is not None
 
 
 def _constrained_kind(structure: Structure) -> str | None:

@@ -54,6 +54,7 @@ class Strategy:
         self.resigned_to = 0.0  # a residual that nothing could improve on
         self.stopwatch, self._modes = stopwatch, near_null_space
         self._matrix: Matrix | None = None
+        self._taken_up: Matrix | None = None
         self._engine: Engine | None = None
         self._choice: Choice | None = None
         self.d: Vector | None = None
@@ -67,14 +68,21 @@ class Strategy:
         if matrix is self._matrix:
             return
         self.structure = structure or Structure(matrix, self._modes, self.ranks)
+        self._matrix, self.d = matrix, None
+
+    def _take_up_matrix(self) -> None:
+        """Only at its first use: a matrix that is set and never used must not cost the analysis of the last."""
+        if self._taken_up is self._matrix:
+            return
         with self.stopwatch("analysis"):
             if not self._analysis_holds():
                 self._engine, self._choice = None, None
-        self._matrix, self._values_set, self.d = matrix, False, None
+        self._taken_up, self._values_set = self._matrix, False
 
     def start_afresh(self, near_null_space: Vector | None) -> None:
         """Keep no analysis for the next matrix, which is in other units."""
-        self._modes, self._matrix, self._engine, self._choice = near_null_space, None, None, None
+        self._modes, self._engine, self._choice = near_null_space, None, None
+        self._matrix = self._taken_up = None
 
     def _analysis_holds(self) -> bool:
         if self._engine is None:
@@ -90,6 +98,7 @@ class Strategy:
 
     def choice(self) -> Choice:
         """The backend that runs or will run, and those that may follow it."""
+        self._take_up_matrix()
         if self._choice is None:
             self._choice = Choice((self.name,), "it was asked for")
             if self.automatic:
@@ -99,11 +108,13 @@ class Strategy:
 
     def prefer(self, name: str, reason: str) -> None:
         """Make `auto` begin with this backend."""
+        self._take_up_matrix()
         if self.automatic and self._engine is None:
             self._choice = Choice((name,), reason)
 
     def engine(self) -> Engine:
         """The engine, analysed and holding the matrix."""
+        self._take_up_matrix()
         if self._engine is None:
             self.name, self.reason = self.choice().names[0], self.choice().reason
             engine = (

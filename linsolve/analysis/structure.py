@@ -37,6 +37,11 @@ class Structure:
     ranks: Ranks = ONE_PROCESS
     substitution: Substitution | None = None
 
+    @property
+    def original(self) -> "Structure":
+        """The matrix from before any substitution, which shows what J stands for."""
+        return self.substitution.original if self.substitution else self
+
     @cached_property
     def diagonal(self) -> Vector:
         return self.matrix.diagonal()

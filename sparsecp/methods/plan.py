@@ -12,8 +12,10 @@ from sparsecp.methods.paths.interior import Interior
 from sparsecp.methods.shortcuts import gradient, lemke
 from sparsecp.methods.shortcuts.active_set import ActiveSet
 from sparsecp.methods.shortcuts.coarse_to_fine import CoarseToFine
+from sparsecp.methods.shortcuts.restoring import Restoring
 from sparsecp.options import VARIANTS, Options
 from sparsecp.preparation.scaled import ScaledProblem
+from sparsecp.preparation.substitution import Substituted, Substitutions
 from sparsecp.problems.arrays import Vector
 from sparsecp.problems.problem import Problem
 
@@ -69,11 +71,13 @@ def check_plan(problem: Problem, options: Options) -> None:
         raise ValueError(f"the method {name} {reason}")
 
 
-def plan(scaled: ScaledProblem, options: Options, x0: Vector | None) -> Iterator[Stage]:
+def plan(
+    scaled: ScaledProblem, options: Options, x0: Vector | None, substitutions: Substitutions
+) -> Iterator[Stage]:
     if options.variant != "practical":
         yield Stage(PUBLISHED[VARIANTS[options.variant]](scaled, options.variant, options.cone), x0)
     elif options.method == "auto":
-        yield from _shortcuts(scaled, options, x0)
+        yield from _shortcuts(scaled, options, x0, substitutions)
         yield from _paths(scaled, options, x0)
     elif options.method in PATHS:
         kind = PATHS[options.method]
@@ -82,6 +86,8 @@ def plan(scaled: ScaledProblem, options: Options, x0: Vector | None) -> Iterator
         yield Stage(kind(scaled))
         for distance in (NEAREST, FARTHEST) if scaled.linear else ():
             yield Stage(kind(scaled, distance))
+    elif options.method == CoarseToFine.name and (inner := _substituted(scaled, substitutions)):
+        yield Stage(Restoring(inner, CoarseToFine.named(inner)), x0)
     else:
         yield Stage(NAMED[options.method].named(scaled), x0)
 
@@ -104,11 +110,20 @@ def _impatient(method: AnyMethod, x0: Vector, patience: int) -> Stage:
     return Stage(method, x0, shortcut=True)
 
 
-def _shortcuts(scaled: ScaledProblem, options: Options, x0: Vector | None) -> Iterator[Stage]:
+def _shortcuts(
+    scaled: ScaledProblem, options: Options, x0: Vector | None, substitutions: Substitutions
+) -> Iterator[Stage]:
     """Methods that are much faster where they work, and soon stall where they do not."""
     large = scaled.ranks.count(scaled.lower) >= ALWAYS_DIRECT
-    multigrid = large and not CoarseToFine.refusal(scaled.problem, options) and _suits_multigrid(scaled)
-    if multigrid:
+    multigrid = large and scaled.strategy.built_in and not CoarseToFine.refusal(scaled.problem, options)
+    if multigrid and (inner := _substituted(scaled, substitutions)):
+        if _suits_multigrid(inner):
+            if x0 is not None:
+                yield Stage(Restoring(inner, CoarseToFine(inner, MOST_STEPS)), x0, shortcut=True)
+            yield Stage(Restoring(inner, CoarseToFine(inner)), shortcut=True)
+            return
+        scaled.strategy.set_matrix(scaled.matrix, scaled.structure)
+    if multigrid and _suits_multigrid(scaled):
         if x0 is not None:
             yield Stage(CoarseToFine(scaled, MOST_STEPS), x0, shortcut=True)
         yield Stage(CoarseToFine(scaled), shortcut=True)
@@ -126,12 +141,21 @@ def _shortcuts(scaled: ScaledProblem, options: Options, x0: Vector | None) -> It
             yield _impatient(smoothing.Smoothing(scaled), x0, WARM_PATIENCE)
 
 
+def _substituted(scaled: ScaledProblem, substitutions: Substitutions) -> Substituted | None:
+    """The problem with its constraints as bounds, if it has such a form. The linear solver then holds that."""
+    with scaled.stopwatch("scaling"):
+        inner = substitutions.of(scaled)
+    if inner:
+        inner.strategy.set_matrix(inner.matrix, inner.structure)
+    return inner
+
+
 def _suits_multigrid(scaled: ScaledProblem) -> bool:
-    structure = scaled.strategy.structure
+    structure = scaled.structure.original
     suited = diffusion_like(structure) or (
         structure.positive_diagonal and has_modes(structure) and structure.symmetric
     )
-    return suited and scaled.strategy.built_in and scaled.strategy.choice().names[0] == AMG.name
+    return suited and scaled.strategy.choice().names[0] == AMG.name
 
 
 def _gradient_budget(scaled: ScaledProblem) -> float:

@@ -122,7 +122,8 @@ class Run:
         """The plan on each scaled form, with retries between. The next is asked for only after a failure."""
         for scaled in forms:
             self._use(referee, scaled)
-            for stage in plan(scaled, self._options, None if x0 is None else scaled.inward(x0)):
+            guess = None if x0 is None else scaled.inward(x0)
+            for stage in plan(scaled, self._options, guess, self._preparation.substitutions):
                 yield stage
                 while (
                     not stage.shortcut

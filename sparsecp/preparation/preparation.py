@@ -9,6 +9,7 @@ from sparsecp.preparation.equilibration import scaled_modes
 from sparsecp.preparation.linear import LinearScaling, PreparedMatrix
 from sparsecp.preparation.nonlinear import NonlinearScaling
 from sparsecp.preparation.scaled import ScaledProblem
+from sparsecp.preparation.substitution import Substitutions
 from sparsecp.problems.arrays import Vector
 from sparsecp.problems.model import model_of
 from sparsecp.problems.problem import LCP, Problem
@@ -31,6 +32,7 @@ class Preparation:
         model = model_of(problem)
         backend = model.linear_solver(self._linear_solver)
         self.strategy = Strategy(backend, self.stopwatch, problem.near_null_space, model.ranks)
+        self.substitutions = Substitutions()
         self._matrix: PreparedMatrix | None = None
         self._columns: Vector | None = None
 
