@@ -44,15 +44,19 @@ class Structure:
 
     @cached_property
     def diagonal(self) -> Vector:
-        return self.matrix.diagonal()
+        rows = self.ranks.threaded(self.matrix)
+        return self.matrix.diagonal() if rows is None else rows.diagonal()
 
     @cached_property
     def row_sizes(self) -> Vector:
         """The size of each row: its diagonal where all are positive, else its largest magnitude; never 0."""
         if self.positive_diagonal:
             return self.diagonal
-        rows = self.ranks.own_rows(self.matrix)
-        sizes = row_maxima(rows.indptr, np.abs(rows.data))
+        if threaded := self.ranks.threaded(self.matrix):
+            sizes = threaded.row_maxima(np.ones(threaded.n))
+        else:
+            rows = self.ranks.own_rows(self.matrix)
+            sizes = row_maxima(rows.indptr, np.abs(rows.data))
         return np.where(sizes > 0, sizes, self.ranks.max(sizes, 0.0) or 1.0)
 
     @cached_property

@@ -1,7 +1,9 @@
 """Compiled loops over a CSR matrix. Importing this loads numba."""
 
+import numpy as np
+
 from linsolve.protocol import Vector
-from linsolve.sparse.compiling import kernel
+from linsolve.sparse.compiling import inner, kernel
 
 
 @kernel
@@ -22,6 +24,92 @@ def multiply_magnitudes(
         for k in range(ptr[i], ptr[i + 1]):
             total += abs(val[k]) * x[idx[k]]
         out[i] = total
+
+
+@kernel
+def row_maxima(lo: int, hi: int, ptr: Vector, idx: Vector, val: Vector, columns: Vector, out: Vector) -> None:
+    for i in range(lo, hi):
+        largest = 0.0
+        for k in range(ptr[i], ptr[i + 1]):
+            largest = max(largest, abs(val[k]) * columns[idx[k]])
+        out[i] = largest
+
+
+@kernel
+def column_maxima(lo: int, hi: int, ptr: Vector, idx: Vector, val: Vector, rows: Vector) -> Vector:
+    out = np.zeros(rows.size)
+    for i in range(lo, hi):
+        for k in range(ptr[i], ptr[i + 1]):
+            out[idx[k]] = max(out[idx[k]], abs(val[k]) * rows[i])
+    return out
+
+
+@kernel
+def diagonal(lo: int, hi: int, ptr: Vector, idx: Vector, val: Vector, out: Vector) -> None:
+    for i in range(lo, hi):
+        total = 0.0
+        for k in range(ptr[i], ptr[i + 1]):
+            if idx[k] == i:
+                total += val[k]
+        out[i] = total
+
+
+@kernel
+def rescale(
+    lo: int, hi: int, ptr: Vector, idx: Vector, val: Vector, rows: Vector, columns: Vector, out: Vector
+) -> None:
+    for i in range(lo, hi):
+        for k in range(ptr[i], ptr[i + 1]):
+            out[k] = columns[idx[k]] * rows[i] * val[k]
+
+
+@kernel
+def multiply_skew(lo: int, hi: int, ptr: Vector, idx: Vector, val: Vector, x: Vector) -> Vector:
+    """(A − Aᵀ) x, for the A that has only these rows."""
+    both = np.zeros((x.size, 2))  # side by side, they share a cache line
+    both[:, 0] = x
+    for i in range(lo, hi):
+        total, own = 0.0, x[i]
+        for k in range(ptr[i], ptr[i + 1]):
+            total += val[k] * both[idx[k], 0]
+            both[idx[k], 1] -= val[k] * own
+        both[i, 1] += total
+    return both[:, 1]
+
+
+@inner
+def _root(parent: Vector, i: int) -> int:
+    while parent[i] != i:
+        parent[i] = parent[parent[i]]
+        i = parent[i]
+    return i
+
+
+@kernel
+def first_connected(ptr: Vector, idx: Vector, among: Vector) -> Vector:
+    """For each row, the first that a path `among` some rows joins it to, along entries in either direction."""
+    parent = np.arange(among.size).astype(idx.dtype)
+    for i in range(among.size):
+        if among[i]:
+            root = _root(parent, np.int64(i))
+            for k in range(ptr[i], ptr[i + 1]):
+                j = idx[k]
+                if parent[j] != root and among[j]:
+                    other = _root(parent, np.int64(j))
+                    root, other = min(root, other), max(root, other)
+                    parent[j] = parent[other] = root
+    for i in range(among.size):
+        parent[i] = parent[parent[i]]
+    return parent
+
+
+@kernel
+def entries_in_columns(lo: int, hi: int, ptr: Vector, idx: Vector, val: Vector, mask: Vector, out: Vector) -> None:
+    for i in range(lo, hi):
+        count = 0
+        for k in range(ptr[i], ptr[i + 1]):
+            count += mask[idx[k]]
+        out[i] = count
 
 
 @kernel

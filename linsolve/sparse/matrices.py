@@ -3,19 +3,27 @@
 import numpy as np
 
 from linsolve.protocol import Matrix, Vector
+from linsolve.sparse.rows import Rows
 from linsolve.stopwatch import loading
 
 # From this many nonzeros, loading a kernel costs less than the transposes that it saves.
 SMALLEST_COMPILED = 1_500_000
+# A product with J − Jᵀ that is this small is the rounding of its sums.
+ROUNDED_SUMS = 1e-13
 
 
 def asymmetry(matrix: Matrix, row_sizes: Vector) -> float:
-    """The largest |Jᵢⱼ − Jⱼᵢ|, relative to the sizes of rows i and j."""
+    """The largest |Jᵢⱼ − Jⱼᵢ|, relative to the sizes of rows i and j. A size may be infinite."""
+    weights = 1 / np.sqrt(row_sizes)
     if matrix.nnz >= SMALLEST_COMPILED:
+        # One random product shows a symmetric matrix in a tenth of the time that finding each mirror image takes.
+        probe = Rows(matrix).multiply_skew(weights * np.random.default_rng(0).uniform(1, 2, weights.size))
+        if np.abs(weights * probe).max() <= ROUNDED_SUMS:
+            return 0.0
         with loading():
             from linsolve.sparse.kernels import largest_asymmetry
 
-        return float(largest_asymmetry(matrix.indptr, matrix.indices, matrix.data, 1 / np.sqrt(row_sizes)))
+        return float(largest_asymmetry(matrix.indptr, matrix.indices, matrix.data, weights))
     columns = matrix.T.tocsr()
     if same_pattern(matrix, columns):
         if np.array_equal(matrix.data, columns.data):
@@ -24,7 +32,6 @@ def asymmetry(matrix: Matrix, row_sizes: Vector) -> float:
     else:
         difference = matrix - columns
         values = difference.data
-    weights = 1 / np.sqrt(row_sizes)
     relative = np.abs(values) * weights[difference.indices]
     return float((row_maxima(difference.indptr, relative) * weights).max(initial=0.0))
 
@@ -54,6 +61,8 @@ def abs_of(matrix: Matrix) -> Matrix:
 
 def rescaled(matrix: Matrix, rows: Vector, columns: Vector) -> Matrix:
     """diag(rows) · matrix · diag(columns), sharing the pattern."""
+    if matrix.nnz >= SMALLEST_COMPILED:
+        return with_values(matrix, Rows(matrix).rescaled(rows, columns))
     if matrix.nnz and rows.min() == rows.max() and columns.min() == columns.max():
         return with_values(matrix, matrix.data * (rows[0] * columns[0]))
     factors = columns[matrix.indices]

@@ -1,6 +1,7 @@
 """A matrix made ready for compiled kernels on all cores."""
 
 from collections.abc import Callable
+from types import ModuleType
 
 import numpy as np
 
@@ -24,13 +25,43 @@ class Rows:
         return out
 
     def multiply(self, x: Vector) -> Vector:
-        with loading():
-            from linsolve.sparse.kernels import multiply
-
-        return self.fill(multiply, x)
+        return self.fill(_kernels().multiply, x)
 
     def multiply_magnitudes(self, x: Vector) -> Vector:
-        with loading():
-            from linsolve.sparse.kernels import multiply_magnitudes
+        return self.fill(_kernels().multiply_magnitudes, x)
 
-        return self.fill(multiply_magnitudes, x)
+    def multiply_skew(self, x: Vector) -> Vector:
+        """(A − Aᵀ) x."""
+        return sum(side_by_side(_kernels().multiply_skew, self.ranges, *self.arrays, x))
+
+    def diagonal(self) -> Vector:
+        return self.fill(_kernels().diagonal)
+
+    def rescaled(self, rows: Vector, columns: Vector) -> Vector:
+        """The values of diag(rows) · A · diag(columns)."""
+        values = np.empty(self.arrays[2].size)
+        side_by_side(_kernels().rescale, self.ranges, *self.arrays, rows, columns, values)
+        return values
+
+    def row_maxima(self, columns: Vector) -> Vector:
+        """Of |A| · diag(columns)."""
+        return self.fill(_kernels().row_maxima, columns)
+
+    def column_maxima(self, rows: Vector) -> Vector:
+        """Of diag(rows) · |A|, for a square A."""
+        return np.maximum.reduce(side_by_side(_kernels().column_maxima, self.ranges, *self.arrays, rows))
+
+    def entries_in(self, columns: Vector) -> Vector:
+        """How many entries each row has in the columns of this mask."""
+        return self.fill(_kernels().entries_in_columns, columns)
+
+    def first_connected(self, among: Vector) -> Vector:
+        """For each row, the first of its connected part, in the graph of the rows of this mask."""
+        return _kernels().first_connected(*self.arrays[:2], among).astype(np.intp)
+
+
+def _kernels() -> ModuleType:
+    with loading():
+        from linsolve.sparse import kernels
+
+    return kernels

@@ -3,8 +3,10 @@
 from functools import cached_property
 
 import numpy as np
+import scipy.sparse as sp
 
-from linsolve.sparse.matrices import row_maxima, row_of_entries, with_values
+from linsolve.analysis.structure import ROUNDING_ASYMMETRY
+from linsolve.sparse.matrices import asymmetry, row_maxima, row_of_entries, with_values
 from linsolve.sparse.ranks import Ranks
 from sparsecp.problems.arrays import Matrix, Vector
 
@@ -18,7 +20,7 @@ class Entries:
         if not rows.data.all():
             rows = rows.copy()
             rows.eliminate_zeros()
-        self.rows = rows
+        self.rows, self._threaded = rows, ranks.threaded(rows)
 
     @cached_property
     def mirror(self) -> "Entries":
@@ -32,10 +34,6 @@ class Entries:
     @cached_property
     def _row(self) -> Vector:
         return row_of_entries(self.rows)
-
-    @cached_property
-    def on_diagonal(self) -> Vector:
-        return self._row + self.ranks.first_row == self.rows.indices
 
     def at_rows(self, vector: Vector) -> Vector:
         """For each entry, the value of `vector` in its row."""
@@ -54,7 +52,31 @@ class Entries:
 
     def scaled_maxima(self, rows: Vector, columns: Vector) -> Vector:
         """The largest magnitude in each row of diag(rows) · matrix · diag(columns)."""
+        if self._threaded:
+            return rows * self._threaded.row_maxima(columns)
         return rows * self.row_maxima(self.sizes * self.at_columns(columns))
+
+    def scaled_column_maxima(self, rows: Vector, columns: Vector) -> Vector:
+        if self._threaded:
+            return columns * self._threaded.column_maxima(rows)
+        return self.mirror.scaled_maxima(columns, rows)
+
+    def thinned(self, diagonal: Vector) -> "Entries":
+        """These entries; or, for a large symmetric block of rows with a diagonal, a few that connect it as well.
+
+        A body's stiffness has nearly all the entries, and says nothing of how it compares with the constraints.
+        """
+        stiff, threaded = diagonal != 0, self._threaded
+        if not threaded or asymmetry(self.rows, np.where(stiff, np.abs(diagonal), np.inf)) > ROUNDING_ASYMMETRY:
+            return self
+        touching = np.flatnonzero(~stiff | (threaded.entries_in(~stiff) > 0))
+        near = sp.coo_array(self.rows[touching])
+        outer = ~(stiff[touching[near.row]] & stiff[near.col])
+        inner = np.flatnonzero(stiff)
+        first = threaded.first_connected(stiff)[inner]
+        places = np.r_[touching[near.row[outer]], inner, first], np.r_[near.col[outer], first, inner]
+        values = np.r_[near.data[outer], np.ones(2 * inner.size)]
+        return Entries(self.ranks, sp.csr_array((values, places), shape=self.rows.shape))
 
     @cached_property
     def opposite(self) -> Vector:

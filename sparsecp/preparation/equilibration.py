@@ -68,7 +68,7 @@ def equilibrate(
     given, entries = Structure(matrix, ranks=ranks), Entries(ranks, matrix)
     columns, groups = _alike(entries, given.diagonal, loads)
     rows = columns
-    if not given.symmetric and _mixed_units(entries, columns):
+    if not (groups.second is None and given.symmetric) and _mixed_units(entries, columns):
         units = _symmetrizing_rows(entries)
         if units is None:
             rows, columns = map(power_of_two, fitting.apart(entries, columns))
@@ -84,7 +84,7 @@ def equilibrate(
     structure = Structure(
         ranks.rescaled(matrix, rows, columns), scaled_modes(near_null_space, columns), ranks
     )
-    if rows is columns:  # a symmetric scaling leaves it as it is
+    if rows is columns and groups.second is None:  # a symmetric scaling leaves it as it is
         structure.__dict__["asymmetry"] = given.asymmetry
     return Equilibration(rows, columns, structure, groups)
 
@@ -103,14 +103,15 @@ def _alike(entries: Entries, diagonal: Vector, loads: Vector | None) -> tuple[Ve
     scales = power_of_two(1 / np.sqrt(np.where(diagonal != 0, np.abs(diagonal), 1.0)))
     if _diagonal_rules(entries, diagonal, scales, scales):
         return scales, Groups(connected(entries.ranks, entries.rows))
-    groups = _kinds(entries, diagonal)
-    return power_of_two(fitting.alike(entries, diagonal, groups, loads)), groups
+    thinned = entries.thinned(diagonal)
+    groups = _kinds(thinned, diagonal)
+    return power_of_two(fitting.alike(entries, thinned, diagonal, groups, loads)), groups
 
 
 def _groups(entries: Entries, diagonal: Vector, rows: Vector, columns: Vector) -> Groups:
     if _diagonal_rules(entries, diagonal, rows, columns):
         return Groups(connected(entries.ranks, entries.rows))
-    return _kinds(entries, diagonal)
+    return _kinds(entries.thinned(diagonal), diagonal)
 
 
 def _diagonal_rules(entries: Entries, diagonal: Vector, rows: Vector, columns: Vector) -> bool:
@@ -137,7 +138,7 @@ def _kinds(entries: Entries, diagonal: Vector) -> Groups:
 
 
 def _mixed_units(entries: Entries, scales: Vector) -> bool:
-    in_row, in_column = entries.scaled_maxima(scales, scales), entries.mirror.scaled_maxima(scales, scales)
+    in_row, in_column = entries.scaled_maxima(scales, scales), entries.scaled_column_maxima(scales, scales)
     both = (in_row > 0) & (in_column > 0)
     return entries.ranks.largest(np.log(in_row[both] / in_column[both])) > np.log(MIXED_UNITS)
 

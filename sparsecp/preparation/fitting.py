@@ -37,7 +37,7 @@ class _Equations:
         self.sum_over_columns: Map = entries.ranks.assembled(entries.matrix_of(weights)).__matmul__
 
 
-def alike(entries: Entries, diagonal: Vector, groups: Groups, loads: Vector | None) -> Vector:
+def alike(entries: Entries, thinned: Entries, diagonal: Vector, groups: Groups, loads: Vector | None) -> Vector:
     """One scale for each row and its column. It also evens out the `loads` within each kind, a little.
 
     An entry between two rows that have a diagonal is left out, and counts for those diagonals: in a stiffness
@@ -45,7 +45,7 @@ def alike(entries: Entries, diagonal: Vector, groups: Groups, loads: Vector | No
     """
     stiff, subproblems, kinds = diagonal != 0, groups.subproblems, groups.kinds
     wanted = -np.log(np.where(stiff, np.abs(diagonal), 1.0)) / 2
-    views = entries, entries.mirror
+    views = thinned, thinned.mirror
     inner = [view.at_rows(stiff) & view.at_columns(stiff) for view in views]
     fits = [_Equations(view, weights) for view, weights in zip(views, _weights(views, inner), strict=True)]
     degree, logarithms = (
@@ -53,7 +53,8 @@ def alike(entries: Entries, diagonal: Vector, groups: Groups, loads: Vector | No
         (fits[0].logarithms + fits[1].logarithms) / 2,
     )
 
-    pull = 2 * np.maximum(entries.row_sums(inner[0] & ~entries.on_diagonal), stiff & (degree == 0))
+    couplings = np.diff(entries.rows.indptr) - thinned.row_sums(~inner[0]) - stiff
+    pull = 2 * np.maximum(couplings, stiff & (degree == 0))
 
     # The start follows the units of each kind exactly, so that the result does too when the steps run out.
     product = -subproblems.total(logarithms) / np.maximum(subproblems.total(degree), 1)
@@ -133,7 +134,7 @@ def ruiz(
 ) -> tuple[Vector, Vector]:
     """`size(own, other)` is what a row or column is judged by, given its largest entry and its mirror's."""
     for _ in range(RUIZ_SWEEPS):
-        maxima = entries.scaled_maxima(rows, columns), entries.mirror.scaled_maxima(columns, rows)
+        maxima = entries.scaled_maxima(rows, columns), entries.scaled_column_maxima(rows, columns)
         in_row, in_column = (np.where(m > 0, m, 1.0) for m in (size(*maxima), size(*maxima[::-1])))
         if entries.ranks.largest(np.log2(np.r_[in_row, in_column])) < 0.5:
             break

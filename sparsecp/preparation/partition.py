@@ -95,6 +95,12 @@ class Groups:
 
 def connected(ranks: Ranks, rows: Matrix) -> Partition:
     """The groups that the stored entries of this process's `rows` connect, in either direction."""
+    if threaded := ranks.threaded(rows):
+        first = threaded.first_connected(np.ones(threaded.n, dtype=bool))
+        if not first.any():
+            return Partition(ranks)
+        numbers = np.cumsum(first == np.arange(first.size))
+        return Partition(ranks, numbers[first] - 1, int(numbers[-1]))
     return _parts(ranks, rows, summing=False)[0]
 
 
