@@ -1,6 +1,7 @@
 """A matrix made ready for compiled kernels on all cores."""
 
 from collections.abc import Callable
+from functools import cached_property
 from types import ModuleType
 
 import numpy as np
@@ -14,10 +15,14 @@ class Rows:
     """A CSR matrix as the kernels take it, cut into a range of rows for each thread."""
 
     def __init__(self, matrix: Matrix) -> None:
-        self.n = matrix.shape[0]
+        self.n, self._matrix = matrix.shape[0], matrix
         unsigned = np.uint32 if matrix.indices.dtype == np.int32 else np.int64
         self.arrays = (matrix.indptr.view(unsigned), matrix.indices.view(unsigned), matrix.data)
-        self.ranges = [(unsigned(lo), unsigned(hi)) for lo, hi in row_ranges(matrix)]
+
+    @cached_property
+    def ranges(self) -> list[tuple[int, int]]:
+        index = self.arrays[0].dtype.type
+        return [(index(lo), index(hi)) for lo, hi in row_ranges(self._matrix)]
 
     def fill(self, kernel: Callable[..., None], *arguments: object) -> Vector:
         out = np.empty(self.n)

@@ -59,6 +59,7 @@ class RugeStuben:
         self.levels[top].operator.shift(d)
         self._shift_coarser(d if built_in is None else np.maximum(d - built_in, 0.0), top)
         operator = self.levels[-1].operator
+        self.levels[-1].damping = np.ones(operator.diagonal.size)
         small = operator.matrix.shape[0] <= COARSEST
         self._coarsest = dense_inverse(operator.shifted().toarray()) if small else None
 
@@ -66,12 +67,12 @@ class RugeStuben:
         level = self.levels[index]
         if level.transfer is None and self._coarsest is not None:
             return self._coarsest(b)
-        x = np.zeros(b.size)
-        level.operator.sweep(x, b, forward=True)
-        if level.transfer is not None:
-            residual = level.operator.weighted_residual(x, b, level.damping)
-            level.transfer.correct(x, self.cycle(level.transfer.restrict(residual), index + 1), level.damping)
-        level.operator.sweep(x, b, forward=False)
+        operator, transfer = level.operator, level.transfer
+        x, residual = operator.presmooth(b, level.damping)
+        if transfer is not None:
+            coarse = self.levels[index + 1].operator.product(transfer.restriction, residual)
+            operator.add_product(x, level.damping, transfer.interpolation, self.cycle(coarse, index + 1))
+        operator.postsmooth(x, b)
         return x
 
     def solve(

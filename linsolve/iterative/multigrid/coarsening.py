@@ -17,6 +17,12 @@ STRENGTH = 0.25
 # A point interpolates from at most this many, each with at least this share of the largest weight. More
 # would make the coarse matrices denser, and hardly better.
 WIDTH, SMALLEST_WEIGHT = 6, 0.1
+# On a lattice in space, half of the points stay, and their matrix is larger than the one that it stands for. That
+# level is left out if the first share stays, and the next would keep at most the second share of those. In the plane
+# it keeps half, and the level costs no more than the iterations that it saves.
+CHEQUERED, THINNED = 0.49, 0.3
+# A point then interpolates from the corners of its cell, and lies this many couplings from them at most.
+CORNERS, MOST_PASSES = 8, 6
 
 
 def ruge_stuben(operator: Operator) -> tuple[Matrix, Vector]:
@@ -41,15 +47,47 @@ def _compiled_ruge_stuben(operator: ThreadedOperator) -> tuple[Matrix, Vector]:
     rows, n = operator.rows, operator.rows.n
     cut, label = rows.fill(setup_kernels.strength_cuts, STRENGTH), np.empty(n, np.int32)
     setup_kernels.split(*rows.arrays, cut, label)
-    columns, weights = np.empty((n, WIDTH), np.int32), np.empty((n, WIDTH))
     indptr = np.zeros(n + 1, np.int32)
-    inputs = (*rows.arrays, operator.diagonal, cut, label, SMALLEST_WEIGHT)
-    side_by_side(setup_kernels.interpolate, rows.ranges, *inputs, columns, weights, indptr[1:])
+    if (fewer := _thinned(rows, cut, label)) is not None:
+        label, (columns, weights) = fewer, _in_passes(rows, cut, fewer, indptr[1:])
+    else:
+        columns, weights = np.empty((n, WIDTH), np.int32), np.empty((n, WIDTH))
+        inputs = (*rows.arrays, operator.diagonal, cut, label, SMALLEST_WEIGHT)
+        side_by_side(setup_kernels.interpolate, rows.ranges, *inputs, columns, weights, indptr[1:])
     np.cumsum(indptr, out=indptr)
     indices, values = np.empty(indptr[-1], np.int32), np.empty(indptr[-1])
     side_by_side(setup_kernels.pack, rows.ranges, columns, weights, indptr, indices, values)
     points = np.flatnonzero(label >= 0)
     return sp.csr_array((values, indices, indptr), shape=(n, points.size)), points
+
+
+def _thinned(rows: Rows, cut: Vector, label: Vector) -> Vector | None:
+    """The labels of the level after next, where the next would be a lattice's chequerboard; else None."""
+    kept = int(label.max()) + 1
+    if kept < CHEQUERED * rows.n:
+        return None
+    with loading():
+        from linsolve.iterative.multigrid.lattice_kernels import thin_out
+
+    fewer = np.empty_like(label)
+    return fewer if thin_out(*rows.arrays, cut, label, fewer) <= THINNED * kept else None
+
+
+def _in_passes(rows: Rows, cut: Vector, label: Vector, counts: Vector) -> tuple[Vector, Vector]:
+    """Multipass interpolation, which on a lattice is multilinear."""
+    with loading():
+        from linsolve.iterative.multigrid.lattice_kernels import interpolate_pass
+
+    columns, weights = np.empty((rows.n, CORNERS), np.int32), np.empty((rows.n, CORNERS), np.float32)
+    counts[:], columns[:, 0], weights[:, 0] = label >= 0, label, 1.0
+    turns, left = np.where(counts, np.int8(0), np.int8(MOST_PASSES)), rows.n - int(counts.sum())
+    for turn in range(1, MOST_PASSES):
+        given = *rows.arrays, cut, turn, turns, columns, weights, counts
+        done = sum(side_by_side(interpolate_pass, rows.ranges, *given))
+        left -= done
+        if not (left and done):
+            break
+    return columns, weights
 
 
 def galerkin(restriction: Matrix, matrix: Matrix, interpolation: Matrix) -> Matrix:

@@ -4,13 +4,17 @@
 pays for loading them only where the problem is large.
 """
 
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
 import numpy as np
 
 from linsolve.iterative import krylov
 from linsolve.protocol import Matrix, Vector
 from linsolve.sparse.assembly import Assembler
 from linsolve.sparse.rows import Rows
-from linsolve.sparse.threads import side_by_side
+from linsolve.sparse.threads import shares, side_by_side
 from linsolve.stopwatch import loading
 
 # Loading the compiled kernels takes as long as a whole solve with this many nonzeros.
@@ -22,14 +26,12 @@ class Operator:
 
     def __init__(self, matrix: Matrix) -> None:
         self.matrix, self.diagonal = matrix, matrix.diagonal()
-        self._prepare()
 
-    def _prepare(self) -> None:
-        self._assembler = Assembler(self.matrix)
+    @cached_property
+    def _assembler(self) -> Assembler:
+        return Assembler(self.matrix)
 
     def shift(self, d: Vector) -> None:
-        total = self.diagonal + d
-        self.inverse = np.divide(1.0, total, out=np.zeros_like(total), where=total != 0)
         self.d = d
         self._shifted: Matrix | None = None
 
@@ -46,10 +48,24 @@ class Operator:
     def apply(self, x: Vector) -> Vector:
         return self.shifted() @ x
 
-    def weighted_residual(self, x: Vector, b: Vector, weights: Vector) -> Vector:
-        return weights * (b - self.apply(x))
+    def presmooth(self, b: Vector, weights: Vector) -> tuple[Vector, Vector]:
+        """x after a forward sweep from 0, and the weighted residual."""
+        x = np.zeros(b.size)
+        self._sweep(x, b, forward=True)
+        return x, weights * (b - self.apply(x))
 
-    def sweep(self, x: Vector, b: Vector, forward: bool) -> None:
+    def postsmooth(self, x: Vector, b: Vector) -> None:
+        self._sweep(x, b, forward=False)
+
+    def product(self, matrix: Matrix, x: Vector) -> Vector:
+        """With another matrix of as many rows. The result is of no account in the dropped ones."""
+        return matrix @ x
+
+    def add_product(self, out: Vector, weights: Vector, matrix: Matrix, x: Vector) -> None:
+        """The `weights` are 0 in the dropped rows."""
+        out += weights * (matrix @ x)
+
+    def _sweep(self, x: Vector, b: Vector, forward: bool) -> None:
         """One Gauss–Seidel sweep, in place. pyamg passes over rows with a zero diagonal: the dropped ones."""
         with loading():
             from pyamg.amg_core import gauss_seidel
@@ -78,45 +94,72 @@ class Transfer:
     def interpolate(self, coarse: Vector) -> Vector:
         return self.interpolation @ coarse
 
-    def correct(self, x: Vector, coarse: Vector, weights: Vector) -> None:
-        x += weights * self.interpolate(coarse)
-
 
 class ThreadedOperator(Operator):
     """Each thread sweeps the rows that touch only its own range, and then one sweeps the rest.
 
-    That is exact Gauss–Seidel in another order: there is no race, and every run gives the same result.
+    That is exact Gauss–Seidel in another order: there is no race, and every run gives the same result. The ranges
+    share out the rows that are not dropped, since a contact zone may well cover all of one half.
     """
 
-    def _prepare(self) -> None:
+    def __init__(self, matrix: Matrix) -> None:
         with loading():
             from linsolve.iterative.multigrid import kernels
 
-        rows = self.rows = Rows(self.matrix)
-        self._kernels = kernels
-        crossing = np.empty(rows.n, dtype=bool)
-        side_by_side(self._kernels.mark_crossing, rows.ranges, *rows.arrays[:2], crossing)
-        inner = [(lo + np.flatnonzero(~crossing[lo:hi]).astype(np.uint32),) for lo, hi in rows.ranges]
-        self.forward: list[list[tuple[Vector]]] = [inner, [(np.flatnonzero(crossing).astype(np.uint32),)]]
-        self.backward = [[(order[::-1].copy(),) for (order,) in stage] for stage in reversed(self.forward)]
+        self.matrix, self._kernels = matrix, kernels
+        rows = self.rows = Rows(matrix)
+        self.diagonal, self._upper = np.empty(rows.n), np.empty(rows.n, np.uint32)
+        self._reach = np.empty((rows.n, 2), np.int32)
+        side_by_side(kernels.outline, rows.ranges, *rows.arrays, self.diagonal, self._upper, self._reach)
+        self._inverse, self._in_turn = np.empty(rows.n), np.empty(rows.n, bool)
 
-    def shifted(self) -> Matrix:
-        if not hasattr(self, "_assembler"):
-            super()._prepare()
-        return super().shifted()
+    def _schedule(self, ranges: Sequence[tuple[int, int]], inverse: Vector, in_turn: Vector) -> "Schedule":
+        lists = side_by_side(self._kernels.sort_rows, ranges, self._reach, inverse, in_turn)
+        every, inner, waiting = zip(*lists, strict=True)
+        stages = [[(rows,) for rows in inner], [(np.concatenate(waiting),)]]
+        return Schedule([(rows,) for rows in every], stages[: 1 + (len(ranges) > 1)])
+
+    @cached_property
+    def all_rows(self) -> "Schedule":
+        """For sweeps that drop no row."""
+        ranges = shares(self.matrix.indptr, self.matrix.nnz)
+        return self._schedule(ranges, self.diagonal, np.empty(self.rows.n, bool))
+
+    def shift(self, d: Vector) -> None:
+        super().shift(d)
+        work = np.empty(d.size + 1, np.int64)
+        self._kernels.invert(self.rows.arrays[0], self.diagonal, d, self._inverse, work)
+        self._live = self._schedule(shares(work, int(work[-1])), self._inverse, self._in_turn)
+
+    def _fill(self, kernel: Callable[..., None], rows: Rows, *arguments: object) -> Vector:
+        out = np.zeros(rows.n)
+        side_by_side(kernel, self._live.parts, *rows.arrays, *arguments, out)
+        return out
 
     def multiply(self, x: Vector) -> Vector:
         return self.rows.multiply(x)
 
     def apply(self, x: Vector) -> Vector:
-        return self.rows.fill(self._kernels.apply, self.d, self.inverse, x)
+        return self._fill(self._kernels.apply, self.rows, self.d, x)
 
-    def weighted_residual(self, x: Vector, b: Vector, weights: Vector) -> Vector:
-        return self.rows.fill(self._kernels.weighted_residual, self.d, weights, x, b)
+    def presmooth(self, b: Vector, weights: Vector) -> tuple[Vector, Vector]:
+        x, kernels, arrays = np.zeros(b.size), self._kernels, self.rows.arrays
+        inner, *rest = self._live.forward
+        side_by_side(kernels.first_sweep, inner, *arrays, self._upper, self._inverse, x, b)
+        for stage in rest:
+            side_by_side(kernels.sweep, stage, *arrays, self.d, self._inverse, x, b)
+        given = self._upper, self._in_turn, self.d, weights, x, b
+        return x, self._fill(kernels.residual_after_sweep, self.rows, *given)
 
-    def sweep(self, x: Vector, b: Vector, forward: bool) -> None:
-        for stage in self.forward if forward else self.backward:
-            side_by_side(self._kernels.sweep, stage, *self.rows.arrays, self.d, self.inverse, x, b)
+    def postsmooth(self, x: Vector, b: Vector) -> None:
+        for stage in self._live.backward:
+            side_by_side(self._kernels.sweep, stage, *self.rows.arrays, self.d, self._inverse, x, b)
+
+    def product(self, matrix: Matrix, x: Vector) -> Vector:
+        return self._fill(self._kernels.multiply, Rows(matrix), x)
+
+    def add_product(self, out: Vector, weights: Vector, matrix: Matrix, x: Vector) -> None:
+        side_by_side(self._kernels.add_weighted, self._live.parts, *Rows(matrix).arrays, weights, x, out)
 
     def advance(self, x: Vector, r: Vector, p: Vector, image: Vector, weights: Vector, step: float) -> float:
         return (
@@ -127,22 +170,24 @@ class ThreadedOperator(Operator):
         return ThreadedTransfer(interpolation)
 
 
-class ThreadedTransfer(Transfer):
-    def __init__(self, interpolation: Matrix) -> None:
-        super().__init__(interpolation)
-        self._up, self._down = Rows(self.interpolation), Rows(self.restriction)
+@dataclass(frozen=True, eq=False)
+class Schedule:
+    """Some rows in `parts` for the threads, and in the stages of a sweep, each of which has such parts."""
 
+    parts: list[tuple[Vector]]
+    forward: list[list[tuple[Vector]]]
+
+    @cached_property
+    def backward(self) -> list[list[tuple[Vector]]]:
+        return [[(rows[::-1].copy(),) for (rows,) in stage] for stage in reversed(self.forward)]
+
+
+class ThreadedTransfer(Transfer):
     def restrict(self, r: Vector) -> Vector:
-        return self._down.multiply(r)
+        return Rows(self.restriction).multiply(r)
 
     def interpolate(self, coarse: Vector) -> Vector:
-        return self._up.multiply(coarse)
-
-    def correct(self, x: Vector, coarse: Vector, weights: Vector) -> None:
-        with loading():
-            from linsolve.iterative.multigrid.kernels import add_weighted
-
-        side_by_side(add_weighted, self._up.ranges, *self._up.arrays, weights, coarse, x)
+        return Rows(self.interpolation).multiply(coarse)
 
 
 def operator_class(matrix: Matrix) -> type[Operator]:

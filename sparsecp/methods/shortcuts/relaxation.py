@@ -15,7 +15,7 @@ def relax(operator: Operator, x: Vector, q: Vector, lower: Vector, upper: Vector
             from sparsecp.methods.shortcuts.kernels import projected_sweep
 
         for sweep in range(sweeps):
-            for stage in operator.backward if sweep % 2 else operator.forward:
+            for stage in operator.all_rows.backward if sweep % 2 else operator.all_rows.forward:
                 side_by_side(
                     projected_sweep, stage, *operator.rows.arrays, operator.diagonal, x, q, lower, upper
                 )

@@ -1,0 +1,78 @@
+"""Compiled aggressive coarsening (Stüben), with the `cut` and `label` of `setup_kernels`."""
+
+import numpy as np
+
+from linsolve.protocol import Vector
+from linsolve.sparse.compiling import kernel
+
+
+@kernel
+def thin_out(ptr: Vector, idx: Vector, val: Vector, cut: Vector, label: Vector, fewer: Vector) -> int:
+    """Label a greedy set of the coarse points, of which no two are joined by two paths of two strong couplings."""
+    reached_from, count = np.full(label.size, -1, np.int32), 0
+    fewer[:] = label
+    for i in range(label.size):
+        if fewer[i] < 0:
+            continue
+        fewer[i] = count
+        count += 1
+        for k in range(ptr[i], ptr[i + 1]):
+            if val[k] <= cut[i]:
+                j = idx[k]
+                for m in range(ptr[j], ptr[j + 1]):
+                    far = idx[m]
+                    if far > i and val[m] <= cut[j]:
+                        if reached_from[far] == i:
+                            fewer[far] = -1
+                        reached_from[far] = i
+    return count
+
+
+@kernel
+def interpolate_pass(
+    lo: int,
+    hi: int,
+    ptr: Vector,
+    idx: Vector,
+    val: Vector,
+    cut: Vector,
+    turn: int,
+    turns: Vector,
+    columns: Vector,
+    weights: Vector,
+    counts: Vector,
+) -> int:
+    """Give a row to each point that depends on points of earlier `turns`, from theirs. Returns how many got one.
+
+    They stand in for all its neighbours. A row that is full gives the rest to the points that it has.
+    """
+    done, width = 0, weights.shape[1]
+    for i in range(lo, hi):
+        if turns[i] < turn:
+            continue
+        centre, pull, used, whole, part, count = 0.0, 0.0, 0.0, 0.0, 0.0, 0
+        for k in range(ptr[i], ptr[i + 1]):
+            j = idx[k]
+            if j == i or val[k] > 0:
+                centre += val[k]
+                continue
+            pull += val[k]
+            if val[k] <= cut[i] and turns[j] < turn:
+                used += val[k]
+                for t in range(counts[j]):
+                    s, weight = 0, val[k] * weights[j, t]
+                    while s < count and columns[i, s] != columns[j, t]:
+                        s += 1
+                    whole += weight
+                    if s == count < width:
+                        columns[i, s], weights[i, s] = columns[j, t], 0.0
+                        count += 1
+                    if s < count:
+                        weights[i, s] += weight
+                        part += weight
+        if part < 0 < centre:
+            for s in range(count):
+                weights[i, s] *= -pull * whole / (used * part * centre)
+            turns[i], counts[i] = turn, count
+            done += 1
+    return done
