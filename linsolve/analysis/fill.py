@@ -72,10 +72,34 @@ def symmetric_pattern(matrix: Matrix) -> Matrix:
     return sp.csr_array(ones + ones.T)
 
 
+@dataclass(frozen=True, eq=False)
+class Elimination:
+    """The Cholesky factor of a symmetric `pattern` taken in `order`. Columns are numbered by their place in it."""
+
+    pattern: Matrix
+    order: Vector
+    parents: Vector  # in the elimination tree; n for a root
+    postorder: Vector
+    counts: Vector  # the nonzeros of each column
+
+    @property
+    def nonzeros(self) -> int:
+        return int(self.counts.sum())
+
+    @property
+    def work(self) -> float:
+        return float(np.square(self.counts, dtype=float).sum())
+
+
+def eliminate(matrix: Matrix, order: Vector) -> Elimination:
+    """For the pattern of A + Aᵀ."""
+    with loading():
+        from linsolve.analysis.kernels import elimination_tree
+
+    pattern, order = symmetric_pattern(matrix), order.astype(np.int64)
+    return Elimination(pattern, order, *elimination_tree(pattern.indptr, pattern.indices, order))
+
+
 def count(matrix: Matrix, order: Vector) -> int:
     """The nonzeros of the Cholesky factor of the pattern of A + Aᵀ, taken in `order`."""
-    with loading():
-        from linsolve.analysis.kernels import factor_nonzeros
-
-    pattern = symmetric_pattern(matrix)
-    return int(factor_nonzeros(pattern.indptr, pattern.indices, order.astype(np.int64)))
+    return eliminate(matrix, order).nonzeros

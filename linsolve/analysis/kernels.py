@@ -7,8 +7,8 @@ from linsolve.sparse.compiling import kernel
 
 
 @kernel
-def factor_nonzeros(indptr: Vector, indices: Vector, order: Vector) -> int:
-    """The size of a Cholesky factor, in nearly linear time: Gilbert, Ng and Peyton's row counts.
+def elimination_tree(indptr: Vector, indices: Vector, order: Vector) -> tuple[Vector, Vector, Vector]:
+    """Parents, a postorder and the factor's column counts, in nearly linear time, after Gilbert, Ng and Peyton.
 
     Row i of the factor is the union of the elimination tree's paths from the entries of row i up to i.
 
@@ -28,17 +28,16 @@ def factor_nonzeros(indptr: Vector, indices: Vector, order: Vector) -> int:
                     parent[j] = i
                 j = above
 
-    size, depth = np.ones(n + 1, np.int64), np.zeros(n + 1, np.int64)
+    size = np.ones(n + 1, np.int64)
     for i in range(n):
         size[parent[i]] += size[i]
     postorder, first_unused = np.empty(n, np.int64), np.zeros(n + 1, np.int64)
     for i in range(n - 1, -1, -1):
-        depth[i] = depth[parent[i]] + 1
         first_unused[i] = first_unused[parent[i]]
         first_unused[parent[i]] += size[i]
         postorder[first_unused[i] + size[i] - 1] = i
 
-    total, previous, ancestor = n, np.full(n, -1), np.arange(n + 1)
+    counts, previous, ancestor = np.zeros(n + 1, np.int64), np.full(n, -1), np.arange(n + 1)
     for j in postorder:
         for k in range(indptr[order[j]], indptr[order[j] + 1]):
             i = position[indices[k]]
@@ -47,7 +46,9 @@ def factor_nonzeros(indptr: Vector, indices: Vector, order: Vector) -> int:
                 while previous[i] >= 0 and ancestor[meeting] != meeting:
                     ancestor[meeting] = ancestor[ancestor[meeting]]
                     meeting = ancestor[meeting]
-                total += depth[j] - depth[meeting]
+                counts[j] += 1
+                counts[meeting] -= 1
                 previous[i] = j
         ancestor[j] = parent[j]
-    return total
+        counts[parent[j]] += counts[j]
+    return parent[:n], postorder, counts[:n] + 1

@@ -1,9 +1,13 @@
-"""CHOLMOD through scikit-sparse: Cholesky, or LDLᵀ without pivoting for quasi-definite matrices."""
+"""CHOLMOD through scikit-sparse: Cholesky, or LDLᵀ without pivoting for quasi-definite matrices.
+
+A large Cholesky factor with small fronts takes only its ordering from CHOLMOD, and the rest from `multifrontal`.
+"""
 
 import ctypes
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
+from typing import TYPE_CHECKING
 
 import numpy as np
 import scipy.sparse as sp
@@ -13,6 +17,11 @@ from linsolve.analysis.structure import Structure
 from linsolve.direct.condensation import Condensation
 from linsolve.options import LinearOptions
 from linsolve.protocol import LinearSolverError, Matrix, Statistics, UnsuitableBackendError, Vector
+from linsolve.sparse.threads import thread_count
+from linsolve.stopwatch import loading
+
+if TYPE_CHECKING:
+    from linsolve.direct.multifrontal.factor import Multifrontal
 
 # Up to this asymmetry, the symmetric part is close enough for refinement to make up the difference.
 LARGEST_ASYMMETRY = 1e-2
@@ -20,6 +29,10 @@ LARGEST_ASYMMETRY = 1e-2
 SUPERNODAL_WORK = 5e7
 # Up to this many rows, a copy of the factor is the cheapest way to count it.
 LARGEST_COPIED = 50_000
+# From this many predicted nonzeros in the factor, one path repays the loading of compiled kernels.
+SMALLEST_COMPILED = 2e6
+# Operations for each nonzero of the factor, about a front's height, from which BLAS is faster than those kernels.
+TALLEST_COMPILED = 1000
 
 INSTALL = (
     "Install SuiteSparse (Debian: apt-get install libsuitesparse-dev libopenblas0-pthread), "
@@ -74,6 +87,7 @@ class Cholmod:
 
         self._library, self._options = cholmod, options
         self._factorized = False
+        self._multifrontal: Multifrontal | None = None
 
     def analyze(self, matrix: Matrix, structure: Structure) -> None:
         self._signs = structure.signs
@@ -94,6 +108,22 @@ class Cholmod:
         self._columns = self._pattern = self._as_columns(pattern)
         self._analyze()
         memory.require_room(structure, self._counted, 1, self._options.memory_limit, self.name)
+        if (
+            heavy
+            and definite
+            and not self._condensation
+            and structure.predicted.nonzeros >= SMALLEST_COMPILED
+        ):
+            self._multifrontal = self._compiled(pattern)
+
+    def _compiled(self, pattern: Matrix) -> "Multifrontal | None":
+        elimination = fill.eliminate(pattern, self._factor.P())
+        if elimination.work > TALLEST_COMPILED * elimination.nonzeros:
+            return None
+        with loading():
+            from linsolve.direct.multifrontal.factor import Multifrontal
+
+        return Multifrontal(elimination, pattern.indptr, pattern.indices, thread_count())
 
     def _as_columns(self, matrix: Matrix) -> sp.csc_matrix:
         """The rows of a symmetric matrix are its columns."""
@@ -113,7 +143,7 @@ class Cholmod:
             self._factor = self._library.analyze(self._pattern, mode=self._mode, use_long=self._long)
         except self._library.CholmodError as error:
             raise UnsuitableBackendError(f"cholmod could not analyse the matrix: {error}") from error
-        self._factorized = False
+        self._factorized, self._multifrontal = False, None
 
     def factorize(self, matrix: Matrix) -> None:
         if self._condensation:
@@ -122,6 +152,13 @@ class Cholmod:
         else:
             self._columns.data = self._symmetric_values(matrix)
         self._factorized = False
+        if self._multifrontal is None:
+            self._factorize_columns()
+        elif not self._multifrontal.factorize(self._columns.data):
+            raise LinearSolverError("cholmod met a zero or negative pivot")
+        self._factorized = True
+
+    def _factorize_columns(self) -> None:
         try:
             with _without_openmp(self._library.__file__):
                 self._factor.cholesky_inplace(self._columns)
@@ -129,7 +166,6 @@ class Cholmod:
             raise UnsuitableBackendError(f"cholmod's factor is too large ({error}). Choose amg.") from error
         except self._library.CholmodError as error:
             raise LinearSolverError(f"cholmod met a zero or negative pivot: {error}") from error
-        self._factorized = True
 
     def _symmetric_values(self, matrix: Matrix) -> Vector:
         if self._signs is not None:
@@ -148,6 +184,8 @@ class Cholmod:
         return True
 
     def solve(self, b: Vector, *, rtol: float, transpose: bool) -> Vector:
+        if self._multifrontal:
+            return self._multifrontal.solve(b)
         if self._condensation:
             return self._condensation.solve(self._eliminated, self._factor.solve_A, b, transpose)
         if self._signs is None:
@@ -158,6 +196,9 @@ class Cholmod:
         if not self._factorized:
             return {}
         n = self._pattern.shape[0]  # scikit-sparse does not report the factor's size
-        nonzeros = int(self._factor.copy().LD().nnz) if n <= LARGEST_COPIED else self._counted()
+        if self._multifrontal:
+            nonzeros = self._multifrontal.nonzeros
+        else:
+            nonzeros = int(self._factor.copy().LD().nnz) if n <= LARGEST_COPIED else self._counted()
         triangle = (self._pattern.nnz + n) / 2
         return {"factor_nonzeros": nonzeros, "fill": nonzeros / triangle, "factor_bytes": 8 * nonzeros}
