@@ -23,7 +23,7 @@ class Assembler:
             rows = np.repeat(np.arange(n, dtype=rows.dtype), np.diff(pattern.indptr))
             self._diagonal_at = np.flatnonzero(rows == pattern.indices)
             self._entries_at = np.flatnonzero(pattern.data)
-        self._rows = rows
+        self._last_dropped: tuple[Vector, Vector] | None = None
         self.matrix = with_values(pattern, np.zeros(rows.size))
 
     def assemble(self, matrix: Matrix, d: Vector, dropped: Vector | None) -> Matrix:
@@ -35,6 +35,13 @@ class Assembler:
             values[self._diagonal_at] = 0.0
             values[self._entries_at] = matrix.data
         if dropped is not None:
-            values *= ~(dropped[self._rows] | dropped[self.matrix.indices])
+            values *= self._kept(dropped)
         values[self._diagonal_at] += d
         return self.matrix
+
+    def _kept(self, dropped: Vector) -> Vector:
+        """A mask of the entries outside these rows and columns, which are the same all along a path."""
+        if self._last_dropped is None or not np.array_equal(dropped, self._last_dropped[0]):
+            in_rows = np.repeat(dropped, np.diff(self.matrix.indptr))
+            self._last_dropped = dropped.copy(), ~(in_rows | dropped.take(self.matrix.indices))
+        return self._last_dropped[1]
