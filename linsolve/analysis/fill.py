@@ -14,6 +14,9 @@ from linsolve.stopwatch import loading
 SEPARATOR_FILL, SEPARATOR_WORK = 2.2, 5.0
 # Above this many nonzeros, an estimate that may be a few times too high decides nothing.
 LARGEST_SEARCHED_TWICE = 1_000_000
+# Dissection of a flat mesh takes a multiple of √n operations for each nonzero, and that of a solid one of n.
+# This multiple lies above the estimates for plates and shells, and below those for solids of a few thousand rows.
+FLAT_WORK = 150
 
 
 @dataclass(frozen=True)
@@ -42,6 +45,11 @@ def estimate(matrix: Matrix) -> Estimate:
         work += SEPARATOR_WORK * pieces * separator**3
         separator, pieces = separator * shrinking, pieces * 2
     return Estimate(min(nonzeros, matrix.shape[0] ** 2 / 2), min(work, matrix.shape[0] ** 3 / 3))
+
+
+def is_flat(matrix: Matrix, predicted: Estimate) -> bool:
+    """Whether the graph has the small separators of a mesh in two dimensions."""
+    return bool(predicted.work <= FLAT_WORK * matrix.nnz * np.sqrt(matrix.shape[0]))
 
 
 def _widest_level(graph: Matrix) -> tuple[int, float]:

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from linsolve.analysis.fill import Estimate, estimate, symmetric_pattern
+from linsolve.analysis.fill import Estimate, estimate, is_flat, symmetric_pattern
 from linsolve.protocol import Matrix, Vector
 from linsolve.sparse.matrices import abs_of, asymmetry, row_maxima, with_values
 from linsolve.sparse.ranks import ONE_PROCESS, Ranks
@@ -89,6 +89,10 @@ class Structure:
     def predicted(self) -> Estimate:
         """The size and cost of a Cholesky factor."""
         return estimate(self.matrix if self.symmetric else symmetric_pattern(self.matrix))
+
+    @property
+    def flat(self) -> bool:
+        return is_flat(self.matrix, self.predicted)
 
     @property
     def kind(self) -> str:

@@ -29,8 +29,8 @@ LARGEST_ASYMMETRY = 1e-2
 SUPERNODAL_WORK = 5e7
 # Up to this many rows, a copy of the factor is the cheapest way to count it.
 LARGEST_COPIED = 50_000
-# From this many predicted nonzeros in the factor, one path repays the loading of compiled kernels.
-SMALLEST_COMPILED = 2e6
+# From this many nonzeros in the matrix, one path repays the loading of compiled kernels.
+SMALLEST_COMPILED = 200_000
 # Operations for each nonzero of the factor, about a front's height, from which BLAS is faster than those kernels.
 TALLEST_COMPILED = 1000
 
@@ -108,12 +108,7 @@ class Cholmod:
         self._columns = self._pattern = self._as_columns(pattern)
         self._analyze()
         memory.require_room(structure, self._counted, 1, self._options.memory_limit, self.name)
-        if (
-            heavy
-            and definite
-            and not self._condensation
-            and structure.predicted.nonzeros >= SMALLEST_COMPILED
-        ):
+        if heavy and definite and not self._condensation and matrix.nnz >= SMALLEST_COMPILED:
             self._multifrontal = self._compiled(pattern)
 
     def _compiled(self, pattern: Matrix) -> "Multifrontal | None":
@@ -123,7 +118,10 @@ class Cholmod:
         with loading():
             from linsolve.direct.multifrontal.factor import Multifrontal
 
-        return Multifrontal(elimination, pattern.indptr, pattern.indices, thread_count())
+        try:
+            return Multifrontal(elimination, pattern.indptr, pattern.indices, thread_count())
+        except MemoryError:
+            return None  # CHOLMOD pads less, and says so if its factor does not fit either
 
     def _as_columns(self, matrix: Matrix) -> sp.csc_matrix:
         """The rows of a symmetric matrix are its columns."""

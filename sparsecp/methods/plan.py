@@ -25,6 +25,8 @@ SMALL_SETBACKS, SMALL_MOST_STEPS = 4, 20
 WARM_PATIENCE, GUESS_PATIENCE = 2, 4
 # Operations of a factorization that take as long as one nonzero of a product.
 DENSE_SPEED = 10
+# Blocks of gradient steps that must halve the residual on a flat mesh, where one costs as much as a factorization.
+FLAT_PATIENCE = 2
 # How far inside the bounds `auto` starts a nonlinear problem again, to leave a local minimum of the residual.
 RESTART_DISTANCES = (10.0, 1e3)
 # The same for a linear problem, whose solution may lie much nearer or farther than is usual.
@@ -117,7 +119,10 @@ def _shortcuts(scaled: ScaledProblem, options: Options, x0: Vector | None) -> It
         and not gradient.Gradient.refusal(scaled.problem, options)
         and (steps := _gradient_budget(scaled))
     ):
-        yield Stage(gradient.Gradient(scaled, steps), x0, shortcut=True)
+        method = gradient.Gradient(scaled, steps)
+        if scaled.strategy.structure.flat and scaled.strategy.choice().names[0] == "cholmod":
+            method.patience = FLAT_PATIENCE
+        yield Stage(method, x0, shortcut=True)
     elif scaled.linear and not large and scaled.strategy.structure.positive_diagonal:
         yield Stage(ActiveSet(scaled, SMALL_SETBACKS, SMALL_MOST_STEPS), x0, shortcut=True)
     elif x0 is not None or (scaled.linear and not large):

@@ -35,6 +35,8 @@ NO_RESIDUAL = 1e-4
 TAME = 0.1
 # An iterate this many times farther than its start has outgrown it.
 OUTGROWN = 1e3
+# A first affine step that the bounds cut to this share shows a start too near. Its full size is a better distance.
+CRAMPED = 0.1
 # When the corrected direction allows less than this step, a plain one with this centring is tried.
 SHORT_STEP, SAFE_CENTRING = 0.05, 0.5
 # A multiplier takes up f's curvature along a step up to this factor of its own size.
@@ -49,6 +51,7 @@ class Interior(Method[InteriorPoint]):
     def __init__(self, scaled: ScaledProblem, distance: float | None = None) -> None:
         super().__init__(scaled)
         self.pairs, self._distance, self._keeps = scaled.pairs, distance, False
+        self._on_trial = False  # whether the first affine step may still ask for a farther start
 
     def start(self, x0: Vector | None) -> InteriorPoint:
         x, y, s, z = self._inside(x0)
@@ -62,6 +65,7 @@ class Interior(Method[InteriorPoint]):
         if x0 is None and self.scaled.linear:
             distance = distance or usual_distance(self.scaled)
             self._keeps = distance <= NEAR_DISTANCE
+            self._on_trial = self._distance is None and not self._keeps
         return centred_start(self.scaled, x0, distance)
 
     def _weigh(self, y: Vector, s: Vector, z: Vector) -> None:
@@ -81,6 +85,10 @@ class Interior(Method[InteriorPoint]):
         system = self.linearize(point)
         affine = self.direction(system, point, 0.0, 0.0, PREDICTOR_ACCURACY)
         centring, reach = centring_weight(self.scaled, point, affine)
+        if self._on_trial and reach < CRAMPED:
+            self._distance = max(self.ranks.largest(affine.s), FAR_DISTANCE)
+            return self.start(None)
+        self._on_trial = False
         accuracy = min(LOOSEST, max(TIGHTEST, (point.merit / self._first_merit) ** 0.25))
         direction = self.direction(
             system, point, centring, min(1.0, 2 * reach) * affine.s * affine.z, accuracy

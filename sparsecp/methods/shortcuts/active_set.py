@@ -130,6 +130,10 @@ class ActiveSet(Method[ActivePoint]):
             self._first_residual = point.merit
         elif not self._setbacks and point.merit > LEAP * max(self._first_residual, 1.0):
             raise Stalled("the rows that it left free have no solution")
+        elif (
+            not self._setbacks and point.merit > LEAP * self._first_residual and changes > 2**self._steps_left
+        ):
+            raise Stalled("its guess was too far off to mend in the steps that were left")
         else:
             if not (point.merit < GAIN * self._least_residual or changes < self._fewest_changes):
                 self._setbacks -= 1

@@ -1,0 +1,98 @@
+"""The compiled Cholesky factorization, against LAPACK and SuperLU."""
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from needs import need_backend
+from scipy.sparse.linalg import spsolve
+
+import linsolve
+from linsolve.analysis import fill
+from linsolve.direct.multifrontal.factor import Multifrontal
+
+
+def dominant(couplings):
+    couplings = sp.csr_array(couplings + couplings.T)
+    return sp.csr_array(couplings + sp.diags_array(abs(couplings).sum(axis=1) + 0.1))
+
+
+def grid(side):
+    line = sp.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(side, side))
+    return sp.csr_array(sp.kronsum(line, line))
+
+
+def scattered(n, density, seed=0):
+    return dominant(sp.random_array((n, n), density=density, rng=np.random.default_rng(seed)))
+
+
+SHAPES = {
+    "one unknown": lambda: scattered(1, 1.0),
+    "diagonal": lambda: scattered(9, 0.0),
+    "dense": lambda: scattered(37, 1.0),
+    "chain": lambda: dominant(sp.eye_array(101, k=1)),
+    "star": lambda: dominant(sp.coo_array((np.ones(60), (np.zeros(60, int), np.arange(60))), shape=(60, 60))),
+    "forest": lambda: scattered(300, 0.002),
+    "random": lambda: scattered(250, 0.01),
+    "plate": lambda: grid(17) @ grid(17),
+    "several bodies": lambda: sp.csr_array(sp.block_diag([grid(9), scattered(5, 1.0), grid(12)])),
+}
+
+
+def factor_of(matrix, order, threads):
+    return Multifrontal(fill.eliminate(matrix, order), matrix.indptr, matrix.indices, threads)
+
+
+@pytest.mark.parametrize("threads", [1, 2, 5])
+@pytest.mark.parametrize("shape", SHAPES)
+def test_it_solves_as_lapack_does_in_any_order_and_again_with_new_values(shape, threads):
+    matrix, rng = SHAPES[shape](), np.random.default_rng(1)
+    n = matrix.shape[0]
+    for order in np.arange(n), rng.permutation(n), np.argsort(np.diff(matrix.indptr)):
+        factor = factor_of(matrix, order, threads)
+        for d in np.zeros(n), 10 ** rng.uniform(-8, 12, n):
+            shifted, b = matrix.copy(), rng.normal(size=n)
+            shifted.setdiag(matrix.diagonal() + d)
+            assert factor.factorize(shifted.data)
+            expected = np.linalg.solve(shifted.toarray(), b)
+            assert np.abs(factor.solve(b) - expected).max() <= 1e-11 * np.abs(expected).max()
+
+
+def test_column_counts_are_those_of_a_dense_factor():
+    matrix, order = scattered(80, 0.02), np.random.default_rng(2).permutation(80)
+    dense = np.linalg.cholesky(matrix.toarray()[np.ix_(order, order)])
+    assert (fill.eliminate(matrix, order).counts == (dense != 0).sum(axis=0)).all()
+
+
+@pytest.mark.parametrize("bad", [-1.0, 0.0, np.nan])
+@pytest.mark.parametrize("row", [0, 70, 143])
+def test_a_bad_pivot_is_reported_and_leaves_no_trace(row, bad):
+    matrix = grid(12)
+    factor, spoilt = factor_of(matrix, np.random.default_rng(3).permutation(144), 2), matrix.copy()
+    spoilt[row, row] = bad
+    assert not factor.factorize(spoilt.data)
+    assert factor.factorize(matrix.data)
+    assert np.abs(factor.solve(matrix @ np.ones(144)) - 1).max() < 1e-12
+
+
+def lopsided(matrix):
+    """With an entry that has no partner across the diagonal."""
+    return sp.csr_array(matrix + sp.coo_array(([1e-3], ([5], [9000])), shape=matrix.shape))
+
+
+@pytest.mark.parametrize(
+    ("change", "shift", "stays"),
+    [(sp.csr_array, 0.01, True), (lopsided, 0.01, True), (sp.csr_array, -0.01, False)],
+    ids=["definite", "nearly symmetric", "indefinite"],
+)
+def test_cholmod_hands_it_a_large_flat_mesh_while_that_is_definite(change, shift, stays, monkeypatch):
+    need_backend("cholmod")
+    solves, solve = [], Multifrontal.solve
+    monkeypatch.setattr(Multifrontal, "solve", lambda self, b: solves.append(1) or solve(self, b))
+    matrix = change(grid(130) @ grid(130) + shift * sp.eye_array(130**2))
+    b = np.random.default_rng(4).normal(size=130**2)
+    solver = linsolve.LinearSolver("cholmod")
+    solver.set_matrix(matrix)
+    solver.factorize()
+    expected = spsolve(sp.csc_array(matrix), b)
+    assert np.abs(solver.solve(b, rtol=1e-12).x - expected).max() <= 1e-7 * np.abs(expected).max()
+    assert bool(solves) == stays
