@@ -31,7 +31,7 @@ SUPERNODAL_WORK = 5e7
 LARGEST_COPIED = 50_000
 # From this many nonzeros in the matrix, one path repays the loading of compiled kernels.
 SMALLEST_COMPILED = 200_000
-# Operations for each nonzero of the factor, about a front's height, from which BLAS is faster than those kernels.
+# Operations for each nonzero of the factor, about a front's height, from which threaded BLAS catches up with them.
 TALLEST_COMPILED = 1000
 
 INSTALL = (
@@ -112,6 +112,7 @@ class Cholmod:
             self._multifrontal = self._compiled(pattern)
 
     def _compiled(self, pattern: Matrix) -> "Multifrontal | None":
+        """None where CHOLMOD is faster, or where only its factor, which is padded less, may fit."""
         elimination = fill.eliminate(pattern, self._factor.P())
         if elimination.work > TALLEST_COMPILED * elimination.nonzeros:
             return None
@@ -119,9 +120,10 @@ class Cholmod:
             from linsolve.direct.multifrontal.factor import Multifrontal
 
         try:
-            return Multifrontal(elimination, pattern.indptr, pattern.indices, thread_count())
+            factor = Multifrontal(elimination, pattern.indptr, pattern.indices, thread_count())
         except MemoryError:
-            return None  # CHOLMOD pads less, and says so if its factor does not fit either
+            return None
+        return factor if factor.bytes <= memory.available_bytes(self._options.memory_limit) else None
 
     def _as_columns(self, matrix: Matrix) -> sp.csc_matrix:
         """The rows of a symmetric matrix are its columns."""

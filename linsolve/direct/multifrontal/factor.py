@@ -21,23 +21,27 @@ class Multifrontal:
         self._panels = _aligned(self._tree.fronts.panel_starts[-1])
         self._updates = _aligned(self._tree.update_room)
 
+    @property
+    def bytes(self) -> int:
+        return self._panels.nbytes + self._updates.nbytes
+
     def factorize(self, values: Vector) -> bool:
         """False if a pivot is not positive."""
-        tree = self._tree
+        tree, (first, end) = self._tree, self._tree.trunk
         shared = (tree.fronts, values, self._panels, self._updates)
-        return all(side_by_side(kernels.factorize, tree.branches, *shared)) and kernels.factorize(
-            *tree.trunk, *shared
-        )
+        if not all(side_by_side(kernels.factorize, tree.branches, *shared)):
+            return False
+        return kernels.factorize(first, end, *shared)
 
     def solve(self, b: Vector) -> Vector:
-        tree = self._tree
-        x, trunk = np.zeros(tree.fronts.unknowns.size), int(tree.fronts.first_slots[tree.trunk[0]])
+        tree, (first, end) = self._tree, self._tree.trunk
+        x, trunk = np.zeros(tree.fronts.unknowns.size), int(tree.fronts.first_slots[first])
         x[tree.slots] = b
         shared = (tree.fronts, self._panels, x)
         for change in side_by_side(kernels.forward, tree.branches, *shared, trunk):
             x[trunk:] += change
-        kernels.forward(*tree.trunk, *shared, x.size)
-        kernels.backward(*tree.trunk, *shared, tree.tallest)
+        kernels.forward(first, end, *shared, x.size)
+        kernels.backward(first, end, *shared, tree.tallest)
         side_by_side(kernels.backward, tree.branches, *shared, tree.tallest)
         return x[tree.slots]
 
