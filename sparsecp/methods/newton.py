@@ -17,6 +17,8 @@ from sparsecp.problems.arrays import Vector
 
 # Accuracy asked of a factorization, where one more digit costs little, and the least before another is tried.
 DIRECT_ACCURACY, DIRECT_ACCEPTABLE = 1e-10, 1e-3
+# With a positive diagonal the regularization is mere rounding, and a step that may be inexact is not refined past this.
+UNREFINED = 1e-8
 # A Krylov solve that falls short of this is given to another backend, if `auto` has one.
 ITERATIVE_ACCEPTABLE = 0.05
 # The cones test their blocks entry by entry, so the published algorithms need exact solves.
@@ -39,7 +41,10 @@ class ReducedSystem:
         if strategy.iterative:
             solution = strategy.solve(b, accuracy, acceptable=ITERATIVE_ACCEPTABLE)
         else:
-            solution = strategy.solve(b, DIRECT_ACCURACY, acceptable=DIRECT_ACCEPTABLE)
+            inexact = accuracy > UNREFINED and strategy.structure.positive_diagonal
+            solution = strategy.solve(
+                b, UNREFINED if inexact else DIRECT_ACCURACY, acceptable=DIRECT_ACCEPTABLE
+            )
         if solution.residual > USELESS:
             raise LinearSolverError(
                 f"the linear solver {strategy.name} left a relative residual of {solution.residual:.1e}"
