@@ -14,7 +14,7 @@ import numpy as np
 from linsolve.iterative.amg import AMG
 from linsolve.iterative.multigrid.classical import RugeStuben
 from sparsecp.methods.base import Stalled
-from sparsecp.methods.shortcuts.active_set import LOOSE, ActivePoint, ActiveSet, guess_sides, on_sides
+from sparsecp.methods.shortcuts.active_set import LEAP, LOOSE, ActivePoint, ActiveSet, guess_sides, on_sides
 from sparsecp.methods.shortcuts.relaxation import relax
 from sparsecp.methods.shortcuts.release import released
 from sparsecp.options import Options
@@ -97,7 +97,10 @@ class CoarseToFine(ActiveSet):
             sides = guess_sides(scaled, point.x, point.y)
         if point.sides is not None and self._setbacks == SETBACKS:
             sides[released(scaled, point.sides, point.y)] = 0
-        x = on_sides(scaled, point.x, sides)
+        # A body that was let go has flown off. That tells which contacts it needs, but its place has lost all digits.
+        if point.sides is None or point.merit <= LEAP * self._least_residual:
+            self._sound = point.x
+        x = on_sides(scaled, self._sound, sides)
         return x, scaled.f(x), sides
 
     def _rounded_to_bounds(self, x: Vector) -> Vector:

@@ -26,11 +26,19 @@ def projected_sweep(
 
 @kernel
 def spill(
-    ptr: Vector, idx: Vector, val: Vector, sides: Vector, forces: Vector, front: Vector, count: int
+    ptr: Vector,
+    idx: Vector,
+    val: Vector,
+    sides: Vector,
+    forces: Vector,
+    zones: Vector,
+    spare: Vector,
+    front: Vector,
+    count: int,
 ) -> None:
     """Free the first `count` variables of `front`, whose `forces` are negative, and hand those to held neighbours.
 
-    Whichever then has a negative force itself joins the next wave.
+    Whichever then has a negative force itself joins the next wave, while its zone has any to `spare`.
     """
     first = 0
     while first < count:
@@ -47,7 +55,8 @@ def spill(
                 if sides[j] == side and total > 0:
                     before = forces[j]
                     forces[j] += forces[i] * abs(val[k]) / total
-                    if forces[j] < 0 <= before:
+                    if forces[j] < 0 <= before and spare[zones[j]] >= 1:
+                        spare[zones[j]] -= 1
                         front[count] = j
                         count += 1
         for s in range(first, last):

@@ -12,6 +12,10 @@ from linsolve.stopwatch import loading
 from sparsecp.preparation.scaled import ScaledProblem
 from sparsecp.problems.arrays import Vector
 
+# The share of a zone's pressing contacts that one step may free. The forces are rough, and the zone may be all that
+# holds a body.
+MOST_FREED = 0.75
+
 
 def released(scaled: ScaledProblem, sides: Vector, y: Vector) -> Vector:
     """A mask of the variables to free, among those that were held on these `sides` with the forces y."""
@@ -22,5 +26,8 @@ def released(scaled: ScaledProblem, sides: Vector, y: Vector) -> Vector:
     forces, left = -held * y / scaled.rows, held.copy()
     pulling, front = np.flatnonzero(forces < 0), np.empty(y.size, np.int64)
     front[: pulling.size] = pulling
-    spill(*Rows(scaled.matrix).arrays, left, forces, front, pulling.size)
+    rows = Rows(scaled.matrix)
+    zones = rows.first_connected(held != 0)
+    spare = MOST_FREED * np.bincount(zones[(held != 0) & (forces >= 0)], minlength=y.size)
+    spill(*rows.arrays, left, forces, zones, spare, front, pulling.size)
     return left != held

@@ -20,6 +20,8 @@ ASYMMETRY = 1e-12
 NO_GAPS, BLURRED_GAPS = 1e-14, 1e-7
 # Bodies that rest where they stood have no other length than that motion, so this share of it stands in.
 AT_REST = 1e-5
+# A tie is held to the motion of its own dofs, or where they stay, to this share of the others'.
+OTHERS = 1e-3
 
 
 class Compliance:
@@ -108,11 +110,14 @@ class CondensedModel(ContactModel[Condensed]):
         length = AT_REST * problem._free_motion if at_rest else problem._typical_gap
         if not ties.any() and errors.max(initial=0.0) <= OWN_LEEWAY * tol * length:
             return None
-        moved = problem._compliance.normal_sizes @ np.abs(problem.displacements(x))
+        u = problem.displacements(x)
+        moved = problem._compliance.normal_sizes @ np.abs(u)
         moved *= (x > 0) | (y <= 0) | ties
         lengths = np.full(x.size, moved[~ties].max(initial=length))
         if ties.any():
-            lengths[ties] = self._as_ties_see(np.maximum(moved, at_rest * AT_REST * problem._terms))[ties]
+            others = self._as_ties_see(np.maximum(moved, at_rest * AT_REST * problem._terms))
+            lengths[ties] = np.maximum(moved, OTHERS * others)[ties]
+            errors[ties] = np.abs(problem._bodies.directions.T @ u + problem._loading.offsets)[ties]
         allowed = OWN_LEEWAY * tol * lengths
         if (errors <= allowed).all():
             return None

@@ -84,7 +84,9 @@ class Forms:
     def problem(self, load: Any, gaps: Any, prescribed: Any) -> Contact:
         bodies, form = self._bodies, self.form
         given = bodies, checked_loading(bodies, load, gaps, prescribed), self
-        if form in ("auto", "condensed") and self._compliance is not None:
+        # In a soft body, K⁻¹ would blur a slight contradiction among ties into huge forces that cancel.
+        wanted = form == "condensed" or (form == "auto" and not bodies.is_tie.any())
+        if wanted and self._compliance is not None:
             condensed = Condensed(*given, self._compliance)
             if form == "condensed" or not (condensed._blurs_gaps() and bodies.free.size <= SMALL_MODEL):
                 return condensed

@@ -139,21 +139,23 @@ def test_rounding_in_what_is_prescribed_contradicts_no_tie(values, form):
 
 
 @pytest.mark.parametrize("scale", [1e-12, 1e12])
-def test_the_scale_of_the_ties_does_not_decide_the_form(scale):
+@pytest.mark.parametrize("form", ["auto", "condensed"])
+def test_the_scale_of_the_ties_does_not_decide_the_answer(form, scale):
     model = drawn(1, simple=False)
-    problem = from_contact(**model | {"ties": scale * model["ties"]})
-    assert problem.form == from_contact(**model).form == "condensed"
+    problem = from_contact(**model | {"ties": scale * model["ties"]}, form=form)
     assert_allclose(np.hstack(readings(problem)), np.hstack(enumerated(**model)), atol=1e-6)
 
 
-@pytest.mark.parametrize("seed", [14, 38])
-def test_a_soft_body_does_not_hide_a_slight_contradiction_in_the_condensed_form(seed):
+@pytest.mark.parametrize(
+    ("form", "seed"), [("condensed", 14), ("condensed", 38), *(("auto", seed) for seed in range(12))]
+)
+def test_a_soft_body_does_not_hide_a_slight_contradiction(form, seed):
     model = drawn(seed, simple=False)
     turn = np.linalg.qr(np.random.default_rng(seed).normal(size=(12, 12)))[0]
     K = turn * np.geomspace(1, 1e-5, 12) @ turn.T
     model |= {"K": (K + K.T) / 2, "load": model["load"] / 100}
     model["ties"][0, 3] += 1e-4
-    assert not solve(from_contact(**in_units(model, seed)[0], form="condensed")).success
+    assert not solve(from_contact(**in_units(model, seed)[0], form=form)).success
 
 
 def test_a_tie_is_a_bound_on_one_dof_and_otherwise_a_row_with_a_free_multiplier():
