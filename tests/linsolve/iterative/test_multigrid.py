@@ -5,8 +5,9 @@ from planted import laplacian
 
 from linsolve import LinearOptions, LinearSolver
 from linsolve.analysis.structure import Structure
-from linsolve.iterative.multigrid import coarsening, frame
-from linsolve.iterative.multigrid.hierarchy import SmoothedAggregation
+from linsolve.iterative.multigrid import coarsening, modes
+from linsolve.iterative.multigrid.aggregation.hierarchy import SmoothedAggregation
+from linsolve.iterative.multigrid.aggregation.nodes import Nodes
 from linsolve.iterative.multigrid.operators import Operator, ThreadedOperator
 from linsolve.sparse import threads
 from sparsecp import LCP, gallery, solve
@@ -70,7 +71,7 @@ def test_coarsens_a_strong_drift_in_either_direction(offset):
 
 
 def test_rigid_body_modes_cut_the_iterations_of_elasticity(monkeypatch):
-    monkeypatch.setattr(frame, "NODE_SIZES", ())
+    monkeypatch.setattr(modes, "NODE_SIZES", ())
     problem = gallery.elastic_contact_2d(40)
     d = np.where(np.isfinite(problem.lower) | np.isfinite(problem.upper), np.inf, 0.0)
     with_modes = iterations(amg(problem.M, near_null_space=problem.near_null_space), problem.M, d)
@@ -102,18 +103,21 @@ def test_a_bare_stiffness_matrix_takes_the_path_of_one_with_coordinates(build):
     ],
 )
 def test_the_unknowns_of_a_node_are_found_from_the_matrix(matrix, size):
-    found = frame.node_modes(Structure(sp.csr_array(matrix)))
-    assert (found and found[1]) == size
+    found = modes.node_modes(Structure(sp.csr_array(matrix)))
+    assert (found and found[1].size) == size
 
 
 def test_the_update_of_aggregation_equals_the_whole_galerkin_product():
     matrix, d = laplacian(40), np.zeros(1600)
     d[100:160] = np.logspace(-3, 3, 60)
-    hierarchy = SmoothedAggregation(matrix, np.ones((1600, 1)), 1)
+    blocks = Nodes(matrix, np.arange(1600)[:, None], reorder=False).blocks(matrix)
+    hierarchy = SmoothedAggregation(blocks, np.ones((1600, 1)))
+    P, coarse = hierarchy.transfers[0].P, hierarchy.levels[1].A
+    whole = P.as_bsr(coarse.nodes).toarray()
     hierarchy.shift(d)
-    damped = (4 / (4 + d))[:, None] * hierarchy.levels[0].transfer.interpolation.toarray()
+    damped = ((4 / (4 + d))[:, None] * whole).astype(np.float32).astype(float)
     expected = damped.T @ (matrix + sp.diags_array(d)) @ damped
-    np.testing.assert_allclose(hierarchy.levels[1].operator.matrix.toarray(), expected, atol=1e-12)
+    np.testing.assert_allclose(coarse.as_bsr(coarse.nodes).toarray(), expected, atol=1e-12)
 
 
 @pytest.mark.parametrize("per_row", [2, 12])  # the denser product outgrows its first buffers
