@@ -22,8 +22,10 @@ SLOWDOWN = 2.0
 LARGEST_BUILT_IN = 1e6
 # Below this accuracy, CG's recurrence may drift from the true residual.
 TRUSTED_RECURRENCE = 1e-7
-# Modes are learnt after this many iterations, about half of what that costs, if a digit took more than the second.
-LEARNING_AFTER, SLOW_PACE = 25, 8.0
+# A solve is judged after this many iterations, about half of what it costs to learn modes.
+LEARNING_AFTER = 25
+# Modes are learnt once the solves have taken the second number of iterations beyond the first for each digit.
+SLOW_PACE, MOST_WASTED = 8.0, 8.0
 
 
 def unavailable() -> None:
@@ -59,7 +61,7 @@ class AMG(Engine):
             raise UnsuitableBackendError("cg needs a symmetric matrix, and this one is not. Choose gmres.")
         self.coarsening = _coarsening(self._options.coarsening, structure)
         self.frame, self._structure, self._hierarchy = self.coarsening.frame, structure, None
-        self._spent, self._digits = 0, 0.0
+        self._wasted = 0.0
 
     def set_values(self, matrix: Matrix) -> None:
         if matrix is not self._structure.matrix:
@@ -79,7 +81,6 @@ class AMG(Engine):
             self._weights[~self._kept] = 1.0
         if self._hierarchy is None:
             self._build(with_d=not self._structure.positive_diagonal)
-        self._fitted = self._built_for is d
         self.hierarchy.shift(d, built_in=self._built_in)
 
     @property
@@ -102,21 +103,19 @@ class AMG(Engine):
 
     def _rebuild(self, with_d: bool) -> None:
         self._build(with_d)
-        self._fitted = with_d
         self.hierarchy.shift(self._d, built_in=self._built_in)
 
     def solve(self, b: Vector, *, rtol: float, transpose: bool) -> Solution:
         if transpose and not self._structure.symmetric:
             return self._transpose().solve(b, rtol=rtol, transpose=False)
         b = self.frame.inward(b, 1) * self._kept
-        most = self._options.krylov_max_iter
-        allowed = most if self._fitted else min(most, PATIENCE)
+        most, any_d = self._options.krylov_max_iter, self.coarsening.suits_every_d
+        fitted = not self._stale and (any_d or self._built_for is self._d)
+        allowed = most if fitted else min(most, PATIENCE)
         solution = (self._learning if self.coarsening.can_learn else self._iterate)(b, rtol, allowed)
-        if not solution.converged and not self._fitted and solution.iterations >= min(most, PATIENCE) // 2:
-            self._rebuild(with_d=True)
-            again = self._iterate(b, rtol, most)
-            best = again if not solution.residual < again.residual else solution
-            solution = replace(best, iterations=solution.iterations + again.iterations)
+        if not solution.converged and not fitted and solution.iterations >= min(most, PATIENCE) // 2:
+            self._rebuild(with_d=not any_d)
+            solution = self._continued(solution, b, rtol, most)
         elif 0 < solution.residual < 0.1:
             pace = solution.iterations / -np.log10(solution.residual)
             if not self._stale:
@@ -132,22 +131,29 @@ class AMG(Engine):
     def _learning(self, b: Vector, rtol: float, max_iter: int) -> Solution:
         """Iterate, and on the way learn more modes if the hierarchy proves slow."""
         first = self._iterate(b, rtol, min(max_iter, LEARNING_AFTER))
-        self._spent += first.iterations
-        self._digits -= np.log10(np.clip(first.residual, 1e-16, 1.0)) if first.iterations else 0.0
-        if self._spent >= max(LEARNING_AFTER, SLOW_PACE * self._digits):
+        self._wasted += max(0.0, first.iterations + SLOW_PACE * np.log10(np.clip(first.residual, 1e-16, 1.0)))
+        if self._wasted >= MOST_WASTED:
             with self.stopwatch("amg_setup"):
                 self.coarsening.learn(self.hierarchy, self._kept)
             self._rebuild(with_d=self._built_in is not None)
         if first.converged or not LEARNING_AFTER == first.iterations < max_iter:
             return first
-        rest = self._iterate(
-            b - self.hierarchy.apply(first.x), rtol / first.residual, max_iter - first.iterations
+        return self._continued(first, b, rtol, max_iter - first.iterations)
+
+    def _continued(self, first: Solution, b: Vector, rtol: float, max_iter: int) -> Solution:
+        """Go on from `first`, or from 0 if it gained nothing, and return the better of the two."""
+        start = first if first.residual < 1 else Solution(np.zeros_like(b), 1.0, False, 0)
+        rest = self._iterate(b - self.hierarchy.apply(start.x), rtol / start.residual, max_iter)
+        last = self._confirmed(
+            replace(rest, x=start.x + rest.x, residual=start.residual * rest.residual), b, rtol
         )
-        iterations = first.iterations + rest.iterations
-        return Solution(first.x + rest.x, first.residual * rest.residual, rest.converged, iterations)
+        best = first if first.residual < last.residual else last
+        return replace(best, iterations=first.iterations + rest.iterations)
 
     def _iterate(self, b: Vector, rtol: float, max_iter: int) -> Solution:
-        solution = self.hierarchy.solve(b, self._weights, rtol, max_iter, self.method)
+        return self._confirmed(self.hierarchy.solve(b, self._weights, rtol, max_iter, self.method), b, rtol)
+
+    def _confirmed(self, solution: Solution, b: Vector, rtol: float) -> Solution:
         if self.method == "cg" and 0 < solution.residual < TRUSTED_RECURRENCE:
             left = self._weights * (b - self.hierarchy.apply(solution.x))
             residual = krylov.norm(left) / krylov.norm(self._weights * b)

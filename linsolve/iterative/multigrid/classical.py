@@ -103,7 +103,7 @@ class RugeStuben:
 
 
 class Classical:
-    can_learn = False
+    can_learn = suits_every_d = False
 
     def __init__(self, structure: Structure) -> None:
         self.frame = frame.Frame(frame.local_order(structure.matrix), frame.smooth_vector(structure))

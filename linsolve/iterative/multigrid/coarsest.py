@@ -1,7 +1,7 @@
 """The dense solve on the coarsest level, where a floating body's matrix is singular."""
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import lapack, svd
 
 from linsolve.iterative.krylov import Map
 from linsolve.protocol import Vector
@@ -13,8 +13,8 @@ SUSPECT_PIVOT = 1e-7
 FILTER = 1e-9
 
 
-def dense_inverse(matrix: Vector) -> Map:
-    """Rows that are all zero have been dropped, and get 0."""
+def dense_inverse(matrix: Vector, noise: float = 0.0) -> Map:
+    """Rows that are all zero have been dropped, and get 0. So do unit vectors with less energy than `noise`."""
     sizes = np.abs(matrix.diagonal())
     sizes = np.where(sizes > 0, sizes, np.abs(matrix).max(axis=1))
     scales = np.divide(1, np.sqrt(sizes), out=np.zeros_like(sizes), where=sizes > 0)
@@ -22,6 +22,8 @@ def dense_inverse(matrix: Vector) -> Map:
     factors, pivots, _ = lapack.dgetrf(matrix)
     if not np.abs(factors.diagonal()).min() < SUSPECT_PIVOT or not np.isfinite(matrix).all():
         return lambda b: scales * lapack.dgetrs(factors, pivots, scales * b)[0]
-    left, values, right = np.linalg.svd(matrix)
-    inverse = scales[:, None] * (right.T * (values / (values**2 + FILTER**2))) @ left.T * scales
-    return lambda b: inverse @ b
+    # SciPy's LAPACK again, since the threads of NumPy's own copy would wait for those that still spin here.
+    left, values, right = svd(matrix, check_finite=False)
+    left, right = left.T * scales, right * scales
+    gains = values / (values**2 + FILTER**2) * (values >= noise * (right**2).sum(axis=1))
+    return lambda b: (gains * (left @ b)) @ right

@@ -38,6 +38,7 @@ class Hierarchy(Protocol):
 class Coarsening(Protocol):
     frame: Frame
     can_learn: bool
+    suits_every_d: bool  # so that nothing is gained by building d in
 
     def set_values(self, matrix: Matrix, hierarchy: Hierarchy | None) -> None:
         """Take new values, and hand them to a `hierarchy` of its own that is to be kept."""

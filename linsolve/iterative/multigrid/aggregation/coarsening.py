@@ -35,8 +35,8 @@ class Aggregation:
             self._nodes.order, None if near_one else 2.0 ** -np.round(np.log2(sizes) / 2)
         )
         self._modes = self.frame.inward(modes, -1)
-        guessed = given is None or given.shape[1] == 1
-        self.can_learn = guessed and structure.symmetric and structure.positive_diagonal
+        self.suits_every_d = structure.symmetric and structure.positive_diagonal
+        self.can_learn = self.suits_every_d and (given is None or given.shape[1] == 1)
 
     def _scaled(self, matrix: Matrix) -> Matrix:
         return matrix if self.frame.scale is None else rescaled(matrix, self.frame.scale, self.frame.scale)

@@ -149,8 +149,9 @@ class SmoothedAggregation:
         if level.n > COARSEST:
             return None
         matrix = level.A.as_bsr(level.A.nodes).toarray()
-        used = level.kept & (np.abs(matrix).max(axis=1) > NOISE * bool(self.transfers))
-        return dense_inverse(matrix * used * used[:, None])
+        noise = NOISE * bool(self.transfers)
+        used = level.kept & (np.abs(matrix).max(axis=1) > noise)
+        return dense_inverse(matrix * used * used[:, None], noise)
 
     def cycle(self, b: Vector, index: int = 0) -> Vector:
         level, coarsest = self.levels[index], index == len(self.transfers)
