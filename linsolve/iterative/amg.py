@@ -22,7 +22,7 @@ SLOWDOWN = 2.0
 LARGEST_BUILT_IN = 1e6
 # Below this accuracy, CG's recurrence may drift from the true residual.
 TRUSTED_RECURRENCE = 1e-7
-# A solve is judged after this many iterations, about half of what it costs to learn modes.
+# A solve is judged after this many iterations, half of what it costs to learn modes, and each time they double.
 LEARNING_AFTER = 25
 # Modes are learnt once the solves have taken the second number of iterations beyond the first for each digit.
 SLOW_PACE, MOST_WASTED = 8.0, 8.0
@@ -130,15 +130,20 @@ class AMG(Engine):
 
     def _learning(self, b: Vector, rtol: float, max_iter: int) -> Solution:
         """Iterate, and on the way learn more modes if the hierarchy proves slow."""
-        first = self._iterate(b, rtol, min(max_iter, LEARNING_AFTER))
-        self._wasted += max(0.0, first.iterations + SLOW_PACE * np.log10(np.clip(first.residual, 1e-16, 1.0)))
-        if self._wasted >= MOST_WASTED:
-            with self.stopwatch("amg_setup"):
-                self.coarsening.learn(self.hierarchy, self._kept)
-            self._rebuild(with_d=self._built_in is not None)
-        if first.converged or not LEARNING_AFTER == first.iterations < max_iter:
-            return first
-        return self._continued(first, b, rtol, max_iter - first.iterations)
+        solution = self._iterate(b, rtol, asked := min(max_iter, LEARNING_AFTER))
+        before, done = 1.0, 0
+        while True:
+            digits = -np.log10(np.clip(solution.residual / before, 1e-16, 1.0))
+            self._wasted += max(0.0, solution.iterations - done - SLOW_PACE * digits)
+            if self._wasted >= MOST_WASTED and self.coarsening.can_learn:
+                with self.stopwatch("amg_setup"):
+                    self.coarsening.learn(self.hierarchy, self._kept)
+                self._rebuild(with_d=self._built_in is not None)
+            if solution.converged or not asked == solution.iterations < max_iter:
+                return solution
+            before, done = solution.residual, solution.iterations
+            asked = min(max_iter, 2 * done) if self.coarsening.can_learn else max_iter
+            solution = self._continued(solution, b, rtol, asked - done)
 
     def _continued(self, first: Solution, b: Vector, rtol: float, max_iter: int) -> Solution:
         """Go on from `first`, or from 0 if it gained nothing, and return the better of the two."""

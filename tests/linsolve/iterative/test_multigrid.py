@@ -173,3 +173,13 @@ def test_falling_short_is_reported():
     solution = solver.solve(np.ones(1600))
     true = np.linalg.norm(laplacian(40) @ solution.x - 1) / 40
     assert not solution.converged and solution.residual == pytest.approx(true)
+
+
+def test_a_solve_goes_on_from_where_it_was_when_its_hierarchy_is_rebuilt(monkeypatch):
+    matrix = laplacian(60)
+    solver = amg(matrix)
+    whole = iterations(solver, matrix, 0.0)
+    monkeypatch.setattr("linsolve.iterative.amg.PATIENCE", whole - 1)
+    solver.set_matrix(1.001 * matrix)
+    assert iterations(solver, 1.001 * matrix, 0.0) <= whole + 1
+    assert solver.statistics()["amg_setups"] == 2

@@ -15,8 +15,8 @@ from linsolve.sparse.matrices import rescaled
 
 # Rows whose sizes are within this factor of 1 need no scaling, and so no copy of the matrix.
 NEAR_ONE = 16.0
-# Modes that are learnt, and CG steps for each. Three exact ones would be the rotations; rough ones need to be more.
-LEARNT_MODES, LEARNING_STEPS = 5, 10
+# Learnt modes are rough, so there are this many more than are missing; and each takes this many CG steps.
+SPARE_MODES, LEARNING_STEPS = 2, 10
 
 
 class Aggregation:
@@ -68,7 +68,8 @@ class Aggregation:
     def learn(self, hierarchy: Hierarchy, kept: Vector) -> None:
         """Add to the modes what the hierarchy is slow to remove: the error of a few steps on A x = 0."""
         random, learnt, ones = np.random.default_rng(0), [], np.ones(kept.size)
-        for _ in range(LEARNT_MODES):
+        missing = 1 if self._nodes.dofs.shape[1] == 2 else 3  # the rotations, or a scalar's linear functions
+        for _ in range(missing + SPARE_MODES):
             x = hierarchy.cycle(random.standard_normal(kept.size) * kept)
             x -= hierarchy.solve(hierarchy.apply(x), ones, 0.0, LEARNING_STEPS, "cg").x
             if self._substitution is not None:

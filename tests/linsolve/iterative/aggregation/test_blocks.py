@@ -52,7 +52,9 @@ def test_scattered_nodes_are_put_in_order_with_their_entries():
 @pytest.mark.parametrize("size", [1, 3])
 def test_the_smoother_is_block_gauss_seidel_on_the_kept_unknowns(size, thread_count):
     n, random = 40 * size, np.random.default_rng(1)
-    dense = scattered(40, 40, size, size) + np.kron(np.eye(40), 8 * np.eye(size) + random.random((size, size)))
+    dense = scattered(40, 40, size, size) + np.kron(
+        np.eye(40), 8 * np.eye(size) + random.random((size, size))
+    )
     level = Level(square(dense, size))
     kept = level.kept = random.random(n) < 0.8
     level.refresh(level.nodes)

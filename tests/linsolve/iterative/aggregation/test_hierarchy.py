@@ -102,3 +102,12 @@ def test_no_aggregate_joins_two_stiff_layers_across_a_soft_one():
     inside = layer < 3
     assert label.min() >= 0 and count < 169 / 4
     assert len(set(zip(label[inside], layer[inside], strict=True))) == len(set(label[inside]))
+
+
+def test_the_cycle_does_not_amplify_the_free_motions_of_a_floating_body():
+    body = solid((17, 14))
+    hierarchy = SmoothedAggregation(blocks(body.K, 2), body.modes())
+    hierarchy.shift(np.zeros(body.points.size))
+    softest = np.linalg.eigvalsh(body.K.toarray())[3]
+    for mode in body.modes().T:
+        assert np.linalg.norm(hierarchy.cycle(mode)) < 10 * np.linalg.norm(mode) / softest
