@@ -9,8 +9,10 @@ from linsolve.analysis.structure import Structure
 from linsolve.iterative.multigrid.frame import sample_rows
 from linsolve.protocol import Matrix, Vector
 
-# Unknowns that a node may have, by the number of rigid-body modes; and where no modes are given.
-BLOCK_SIZES, NODE_SIZES = {3: (2, 3), 6: (3, 6)}, (3, 2)
+# Unknowns of a solid's node, by the number of rigid-body modes. A plate's or a shell's has as many as modes.
+BLOCK_SIZES = {3: 2, 6: 3}
+# Unknowns that a node may have where no modes are given.
+NODE_SIZES = (3, 2)
 # The blocks between true nodes hold this many times the entries of their diagonals, or more.
 COUPLED = 1.3
 # Blocks with this share of their entries are full: what is missing has cancelled by chance.
@@ -55,7 +57,8 @@ def node_modes(structure: Structure) -> tuple[Vector, Layout] | None:
     matrix, modes = structure.matrix, structure.near_null_space
     n = matrix.shape[0]
     if modes is not None and modes.shape[1] > 1:
-        fills = _fills(matrix, BLOCK_SIZES.get(modes.shape[1], ()))
+        count = modes.shape[1]
+        fills = _fills(matrix, (BLOCK_SIZES[count], count) if count in BLOCK_SIZES else ())
         full = [layout for layout, fill in fills.items() if fill >= FULL]
         return modes, full[-1] if full else max(fills, key=fills.__getitem__, default=Layout(n))
     if not structure.positive_diagonal:

@@ -105,3 +105,9 @@ def test_a_long_solve_with_given_modes_keeps_its_hierarchy():
     K, modes = clamped((30, 30), poisson=0.498)
     (count,), setups = solves(K, [(np.ones(len(modes)), 1e-8)], modes)
     assert setups == 1 and 60 < count <= 100
+
+
+@pytest.mark.parametrize("size", [3, 6])
+def test_a_node_may_have_as_many_unknowns_as_there_are_modes(size):
+    matrix = sp.kron(laplacian(6), np.eye(size) + 1, "csr")
+    assert node_modes(Structure(matrix, np.tile(np.eye(size), (36, 1))))[1] == Layout(36 * size, size)
