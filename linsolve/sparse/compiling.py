@@ -5,6 +5,7 @@ from functools import wraps
 from typing import Any, ParamSpec, TypeVar
 
 import numba
+import numpy as np
 
 from linsolve.stopwatch import loading
 
@@ -24,23 +25,27 @@ def inner(function: Callable[P, R]) -> Callable[P, R]:
 def kernel(function: Callable[P, R]) -> Callable[P, R]:
     """For what Python calls, by position. The first call with some types compiles or loads it, as `loading`."""
     compiled: Any = inner(function)
-    seen: set[tuple[object, ...]] = set()
+    # numba 0.60 mistakes one long tuple's type for another's, so its own choice among the versions is not used.
+    versions: dict[object, Callable[..., R]] = {}
 
     @wraps(function)
     def call(*arguments: P.args, **_: P.kwargs) -> R:
         kinds = tuple(map(_kind, arguments))
-        if kinds not in seen:
+        if kinds not in versions:
             with loading(certain=True):
-                compiled.compile(tuple(map(numba.typeof, arguments)))
-            seen.add(kinds)
-        return compiled(*arguments)
+                versions[kinds] = compiled.compile(tuple(map(numba.typeof, arguments)))
+        return versions[kinds](*arguments)
 
     return call
 
 
 def _kind(argument: object) -> object:
-    return (
-        tuple(map(_kind, argument))
-        if isinstance(argument, tuple)
-        else getattr(argument, "dtype", type(argument))
-    )
+    """Tells apart whatever `numba.typeof` does, in less time."""
+    if type(argument) in (int, float, bool):
+        return type(argument)
+    if isinstance(argument, np.ndarray):
+        flags = argument.flags
+        return argument.dtype, argument.ndim, flags.c_contiguous, flags.f_contiguous, flags.writeable
+    if isinstance(argument, tuple):
+        return type(argument), *map(_kind, argument)
+    return numba.typeof(argument)
