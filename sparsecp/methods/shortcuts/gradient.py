@@ -38,6 +38,8 @@ class MovingPoint(Point):
 
 
 class Descent(Protocol):
+    def f(self, x: Vector) -> Vector: ...
+
     def descend(
         self, x: Vector, y: Vector, direction: Vector, movable: Vector, steps: int
     ) -> tuple[Vector, Vector, int]:
@@ -80,7 +82,7 @@ class Gradient(Method[MovingPoint]):
         return self._point(x, direction, point.merit, point.steps + taken)
 
     def _point(self, x: Vector, direction: Vector, least: float, steps: int) -> MovingPoint:
-        y = self.scaled.f(x)
+        y = self._descent.f(x)
         residuals = natural_residual(x, y, self.scaled.lower, self.scaled.upper)
         merit = min(least, self.ranks.norm(residuals))
         return MovingPoint(x, y, merit, 1.0, direction, self.ranks.max(residuals, 0.0), steps)

@@ -35,6 +35,9 @@ class Jacobi:
     def __init__(self, scaled: ScaledProblem) -> None:
         self._scaled = scaled
 
+    def f(self, x: Vector) -> Vector:
+        return self._scaled.f(x)
+
     def descend(
         self, x: Vector, y: Vector, direction: Vector, movable: Vector, steps: int
     ) -> tuple[Vector, Vector, int]:
