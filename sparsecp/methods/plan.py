@@ -124,6 +124,8 @@ def _shortcuts(
             return
         scaled.strategy.set_matrix(scaled.matrix, scaled.structure)
     if multigrid and _suits_multigrid(scaled):
+        if not gradient.Gradient.refusal(scaled.problem, options) and _without_separators(scaled):
+            yield Stage(gradient.Gradient(scaled, _gradient_budget(scaled)), x0, shortcut=True)
         if x0 is not None:
             yield Stage(CoarseToFine(scaled, MOST_STEPS), x0, shortcut=True)
         yield Stage(CoarseToFine(scaled), shortcut=True)
@@ -156,6 +158,13 @@ def _suits_multigrid(scaled: ScaledProblem) -> bool:
         structure.positive_diagonal and has_modes(structure) and structure.symmetric
     )
     return suited and scaled.strategy.choice().names[0] == AMG.name
+
+
+def _without_separators(scaled: ScaledProblem) -> bool:
+    """On a graph whose factor is full, coarse levels fill in too, and diffusion is quick without them."""
+    structure = scaled.strategy.structure
+    full = _gradient_budget(scaled) > 0 and structure.predicted.nonzeros >= scaled.lower.size**2 / 2
+    return full and diffusion_like(structure)
 
 
 def _gradient_budget(scaled: ScaledProblem) -> float:

@@ -46,14 +46,14 @@ class GaussSeidel:
 
     def descend(
         self, x: Vector, y: Vector, direction: Vector, movable: Vector, steps: int
-    ) -> tuple[Vector, Vector, int]:
+    ) -> tuple[Vector, Vector]:
         with loading():
             from linsolve.sparse.slices import lower_triangle
             from sparsecp.methods.shortcuts.gauss_seidel_kernels import block
 
         scaled = self._scaled
         if not movable.any():
-            return x, direction, 0
+            return x, direction
         settled = np.array_equal(movable, self._movable)
         if not settled:
             with scaled.stopwatch("assembly"):

@@ -23,9 +23,13 @@ EXHAUSTED = 1e-12
 
 @kernel
 def block(
-    working: Working, units: Vector, box: Pair, start: tuple[Vector, Vector, Vector], limits: tuple[int, int, float]
-) -> tuple[Vector, Vector, int]:
-    """From x, its gradient and the last direction, return the next x and direction, and the steps taken."""
+    working: Working,
+    units: Vector,
+    box: Pair,
+    start: tuple[Vector, Vector, Vector],
+    limits: tuple[int, int, float],
+) -> tuple[Vector, Vector]:
+    """From x, its gradient and the last direction, return the next x and direction."""
     (variables, places, triangle), (lower, upper), (x, y, direction) = working, box, start
     n = WIDTH * (triangle[0].size - 1)
     g, p, below, above = np.zeros(n), np.zeros(n), np.zeros(n), np.zeros(n)
@@ -33,7 +37,7 @@ def block(
         row, inverse = places[k], 1 / units[i]
         g[row], p[row] = y[i] * units[i], direction[i] * inverse
         below[row], above[row] = (lower[i] - x[i]) * inverse, (upper[i] - x[i]) * inverse
-    change, taken = _minimize(triangle, g, (below, above), p, limits)
+    change = _minimize(triangle, g, (below, above), p, limits)
     moved, last = x.copy(), np.zeros(x.size)
     for k, i in enumerate(variables):
         row = places[k]
@@ -43,11 +47,11 @@ def block(
         elif change[row] >= above[row]:
             moved[i] = upper[i]
         last[i] = units[i] * p[row]
-    return moved, last, taken
+    return moved, last
 
 
 @inner
-def _minimize(triangle: Slices, g: Vector, box: Pair, p: Vector, limits: tuple[int, int, float]) -> tuple[Vector, int]:
+def _minimize(triangle: Slices, g: Vector, box: Pair, p: Vector, limits: tuple[int, int, float]) -> Vector:
     """Step from 0, and leave the last step in p. The `limits` are the fewest steps, the most, and the fall."""
     fewest, most, fall = limits
     n, first, steps = g.size, 0.0, 0
@@ -63,11 +67,11 @@ def _minimize(triangle: Slices, g: Vector, box: Pair, p: Vector, limits: tuple[i
             for i in range(n):
                 p[i], up[i] = z[i], uz[i]
             gp, pp = gz, zz
-        gp += pp
+        gp += pp  # the slope at x + p
         first, steps = first if steps else abs(gz), steps + 1
-        if not -gz > first * (max(fall**2, EXHAUSTED) if steps >= fewest else EXHAUSTED):
+        if not -gz > first * max(fall**2 if steps >= fewest else 0.0, EXHAUSTED):
             break
-    return x + p, steps
+    return x + p
 
 
 @inner

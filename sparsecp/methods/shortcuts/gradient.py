@@ -19,7 +19,7 @@ from sparsecp.preparation.scaled import ScaledProblem
 from sparsecp.problems.arrays import Vector
 from sparsecp.problems.box import natural_residual
 
-# Steps in the first iteration. Blocks then double up to the usual length, where choosing the working set no
+# Steps allowed in the first iteration. Blocks then double up to the usual length, where choosing the working set no
 # longer counts, and grow with a share of the steps so far, so that a hard problem needs few iterations too.
 FIRST_BLOCK, USUAL_BLOCK, GROWTH = 10, 50, 0.05
 # Once blocks grow, a variable that f holds on a bound by less than this many residuals stays in the working set.
@@ -42,10 +42,10 @@ class Descent(Protocol):
 
     def descend(
         self, x: Vector, y: Vector, direction: Vector, movable: Vector, steps: int
-    ) -> tuple[Vector, Vector, int]:
-        """Lower the energy from x, where the gradient is y, over at least the `movable` variables.
+    ) -> tuple[Vector, Vector]:
+        """Lower the energy from x, where the gradient is y, by at most `steps` steps of the `movable` variables.
 
-        Returns the new x, the direction to pass on to the next call, and how many of the `steps` it took.
+        Returns the new x, and the direction to pass on to the next call.
         """
 
 
@@ -78,8 +78,8 @@ class Gradient(Method[MovingPoint]):
         )
         movable = ~held & (scaled.lower < scaled.upper)
         steps = max(min(FIRST_BLOCK + point.steps, USUAL_BLOCK), int(GROWTH * point.steps))
-        x, direction, taken = self._descent.descend(point.x, point.y, point.direction, movable, steps)
-        return self._point(x, direction, point.merit, point.steps + taken)
+        x, direction = self._descent.descend(point.x, point.y, point.direction, movable, steps)
+        return self._point(x, direction, point.merit, point.steps + steps)
 
     def _point(self, x: Vector, direction: Vector, least: float, steps: int) -> MovingPoint:
         y = self._descent.f(x)

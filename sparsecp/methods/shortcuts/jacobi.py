@@ -40,14 +40,14 @@ class Jacobi:
 
     def descend(
         self, x: Vector, y: Vector, direction: Vector, movable: Vector, steps: int
-    ) -> tuple[Vector, Vector, int]:
+    ) -> tuple[Vector, Vector]:
         working, stopwatch = np.flatnonzero(movable), self._scaled.stopwatch
         with stopwatch("assembly"):
             box = self._restricted(working)
         moved, last = x.copy(), np.zeros(x.size)
         with stopwatch("sweeps"):
             moved[working], last[working] = _steps(box, x[working], y[working], direction[working], steps)
-        return moved, last, steps
+        return moved, last
 
     def _restricted(self, working: Vector) -> Box:
         scaled, structure = self._scaled, self._scaled.strategy.structure
