@@ -14,6 +14,9 @@ from linsolve.stopwatch import loading
 SEPARATOR_FILL, SEPARATOR_WORK = 2.2, 5.0
 # Above this many nonzeros, an estimate that may be a few times too high decides nothing.
 LARGEST_SEARCHED_TWICE = 1_000_000
+# Dissection of a flat mesh takes a multiple of √n operations for each nonzero, and that of a solid one of n.
+# This multiple lies above the estimates for plates and shells, and below those for solids of a few thousand rows.
+FLAT_WORK = 150
 
 
 @dataclass(frozen=True)
@@ -44,6 +47,11 @@ def estimate(matrix: Matrix) -> Estimate:
     return Estimate(min(nonzeros, matrix.shape[0] ** 2 / 2), min(work, matrix.shape[0] ** 3 / 3))
 
 
+def is_flat(matrix: Matrix, predicted: Estimate) -> bool:
+    """Whether the graph has the small separators of a mesh in two dimensions."""
+    return bool(predicted.work <= FLAT_WORK * matrix.nnz * np.sqrt(matrix.shape[0]))
+
+
 def _widest_level(graph: Matrix) -> tuple[int, float]:
     """The size of the largest component, and the width of its level structure from a far node."""
     with loading():
@@ -72,10 +80,34 @@ def symmetric_pattern(matrix: Matrix) -> Matrix:
     return sp.csr_array(ones + ones.T)
 
 
+@dataclass(frozen=True, eq=False)
+class Elimination:
+    """The Cholesky factor of a symmetric `pattern` taken in `order`. Columns are numbered by their place in it."""
+
+    pattern: Matrix
+    order: Vector
+    parents: Vector  # in the elimination tree; n for a root
+    postorder: Vector
+    counts: Vector  # the nonzeros of each column
+
+    @property
+    def nonzeros(self) -> int:
+        return int(self.counts.sum())
+
+    @property
+    def work(self) -> float:
+        return float(np.square(self.counts, dtype=float).sum())
+
+
+def eliminate(matrix: Matrix, order: Vector) -> Elimination:
+    """For the pattern of A + Aᵀ."""
+    with loading():
+        from linsolve.analysis.kernels import elimination_tree
+
+    pattern, order = symmetric_pattern(matrix), order.astype(np.int64)
+    return Elimination(pattern, order, *elimination_tree(pattern.indptr, pattern.indices, order))
+
+
 def count(matrix: Matrix, order: Vector) -> int:
     """The nonzeros of the Cholesky factor of the pattern of A + Aᵀ, taken in `order`."""
-    with loading():
-        from linsolve.analysis.kernels import factor_nonzeros
-
-    pattern = symmetric_pattern(matrix)
-    return int(factor_nonzeros(pattern.indptr, pattern.indices, order.astype(np.int64)))
+    return eliminate(matrix, order).nonzeros
