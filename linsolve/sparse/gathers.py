@@ -1,4 +1,4 @@
-"""Lanes that each follow a sparse row of their own, for kernels on sliced matrices. Importing this loads numba.
+"""Scattered reads and writes, and lanes that each follow a sparse row of their own. Importing this loads numba.
 
 Arrays are flat, of doubles or of unsigned indices, and not checked for bounds.
 """
@@ -10,6 +10,11 @@ from numba import types
 from numba.extending import intrinsic
 
 from linsolve.sparse.lanes import Lanes
+
+# In a walk over scattered rows: so many rows take as long as a read from memory, and after so many entries of one
+# row the processor sees the pattern by itself.
+ROWS_AHEAD, PREFETCHED = 8, 32
+CACHE_LINE_BITS = 512
 
 _LANE = ir.IntType(32)
 
@@ -95,3 +100,22 @@ def differ(_: Any, left: Any, right: Any) -> Any:
         return builder.icmp_unsigned("!=", bits, bits.type(0))
 
     return types.boolean(left, right), generate
+
+
+@intrinsic
+def prefetch(_: Any, array: Any, at: Any) -> Any:
+    """Ask for the entries from array[at] to be brought into the cache. They need not exist."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, values[0]).data
+        start = builder.gep(data, [context.cast(builder, values[1], signature.args[1], types.intp)])
+        pointer = ir.IntType(8).as_pointer()
+        kind = ir.FunctionType(ir.VoidType(), [pointer, _LANE, _LANE, _LANE])
+        function = builder.module.declare_intrinsic("llvm.prefetch", [pointer], kind)
+        reading, keeping, as_data = _LANE(0), _LANE(3), _LANE(1)
+        for offset in range(0, PREFETCHED, CACHE_LINE_BITS // array.dtype.bitwidth):
+            address = builder.bitcast(builder.gep(start, [_LANE(offset)]), pointer)
+            builder.call(function, [address, reading, keeping, as_data])
+        return context.get_dummy_value()
+
+    return types.none(array, at), generate

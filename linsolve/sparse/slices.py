@@ -14,6 +14,7 @@ import numpy as np
 
 from linsolve.protocol import Vector
 from linsolve.sparse.compiling import inner, kernel
+from linsolve.sparse.gathers import ROWS_AHEAD, prefetch
 from linsolve.sparse.lanes import size_of
 
 Csr: TypeAlias = tuple[Vector, Vector, Vector]
@@ -56,7 +57,9 @@ def _restrict(matrix: Csr, chosen: Vector, out: Csr) -> tuple[Vector, Vector]:
     count = np.uint64(0)
     out_ptr[0] = 0
     for row, i in enumerate(chosen):
-        highest = 0
+        ahead, highest = ptr[chosen[min(row + ROWS_AHEAD, chosen.size - 1)]], 0
+        prefetch(idx, ahead)
+        prefetch(val, ahead)
         for k in range(ptr[i], ptr[i + 1]):
             j = idx[k]
             if j >= i:

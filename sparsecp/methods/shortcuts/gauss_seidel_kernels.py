@@ -5,7 +5,7 @@ from typing import TypeAlias
 import numpy as np
 
 from linsolve.sparse.compiling import inner, kernel
-from linsolve.sparse.gathers import clip, differ, gather, repeated, scatter_add, total
+from linsolve.sparse.gathers import ROWS_AHEAD, clip, differ, gather, prefetch, repeated, scatter_add, total
 from linsolve.sparse.lanes import load, store, zeros
 from linsolve.sparse.slices import LANES, WIDTH, Csr, Slices
 from sparsecp.problems.arrays import Vector
@@ -169,7 +169,10 @@ def _combine(
 def from_rows(matrix: Csr, support: Vector, x: Vector, q: Vector) -> Vector:
     """Mᵀx + q, for an x that is 0 outside the `support`."""
     (ptr, idx, val), y = matrix, q.copy()
-    for i in support:
+    for s, i in enumerate(support):
+        ahead = ptr[support[min(s + ROWS_AHEAD, support.size - 1)]]
+        prefetch(idx, ahead)
+        prefetch(val, ahead)
         factor = x[i]
         for k in range(ptr[i], ptr[i + 1]):
             y[idx[k]] += val[k] * factor
