@@ -5,8 +5,10 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
+from linsolve.choice import ALWAYS_DIRECT
 from linsolve.sparse.matrices import row_of_entries
 from sparsecp.models.constraints import Constraints, checked_unknowns
+from sparsecp.models.contact.blocks import Blocks
 from sparsecp.models.contact.bodies import Bodies
 from sparsecp.models.contact.equations import solution
 from sparsecp.models.contact.loading import Loading
@@ -21,6 +23,9 @@ class Axes:
     def __init__(self, bodies: Bodies, absorb: bool) -> None:
         self._bodies, self.absorb, A = bodies, absorb, sp.csr_array(bodies.directions.T)
         self.Q, self.A = align_with_axes(A, ~bodies.is_tie) if absorb else (None, A)
+        if self.Q is not None and A.shape[1] >= ALWAYS_DIRECT and np.diff(self.A.indptr).max() > 1:
+            # The form is mixed in any case. A rotation would blend two bodies, which multigrid must tell apart.
+            self.Q, self.A = align_with_axes(A, ~bodies.is_tie & _within_one(A, Blocks(bodies.K).of))
         self._last: tuple[Constraints, Matrix, Vector | None] | None = None
 
     def inward(self, vector: Vector) -> Vector:
@@ -62,6 +67,12 @@ class Axes:
                 modes = np.pad(self.inward(modes), ((0, M.shape[0] - len(modes)), (0, 0)))
             last = self._last = constraints, M, modes
         return last[1:]
+
+
+def _within_one(A: Matrix, body: Vector) -> Vector:
+    """A mask of the rows whose dofs all belong to one body."""
+    rows, touched = row_of_entries(A), body[A.indices]
+    return np.bincount(rows, touched != touched[A.indptr[rows]], A.shape[0]) == 0
 
 
 class Uncondensed(Contact):
