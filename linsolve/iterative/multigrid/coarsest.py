@@ -20,7 +20,8 @@ def dense_inverse(matrix: Vector, noise: float = 0.0) -> Map:
     scales = np.divide(1, np.sqrt(sizes), out=np.zeros_like(sizes), where=sizes > 0)
     matrix = scales[:, None] * matrix * scales + np.diag(sizes == 0)
     factors, pivots, _ = lapack.dgetrf(matrix)
-    if not np.abs(factors.diagonal()).min() < SUSPECT_PIVOT or not np.isfinite(matrix).all():
+    suspect = max(SUSPECT_PIVOT, noise * scales.max(initial=0.0) ** 2)
+    if not np.abs(factors.diagonal()).min() < suspect or not np.isfinite(matrix).all():
         return lambda b: scales * lapack.dgetrs(factors, pivots, scales * b)[0]
     # SciPy's LAPACK again, since the threads of NumPy's own copy would wait for those that still spin here.
     left, values, right = svd(matrix, check_finite=False)

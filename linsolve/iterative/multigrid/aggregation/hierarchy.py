@@ -150,7 +150,8 @@ class SmoothedAggregation:
             return None
         matrix = level.A.as_bsr(level.A.nodes).toarray()
         noise = NOISE * bool(self.transfers)
-        used = level.kept & (np.abs(matrix).max(axis=1) > noise)
+        # The couplings of a free motion are as large as the root of its energy.
+        used = level.kept & (np.maximum(np.abs(matrix.diagonal()), (matrix**2).max(axis=1)) > noise)
         return dense_inverse(matrix * used * used[:, None], noise)
 
     def cycle(self, b: Vector, index: int = 0) -> Vector:
