@@ -1,6 +1,7 @@
 """How `auto` chooses a backend: by structure, and by the predicted cost of a factor."""
 
 from dataclasses import dataclass
+from math import inf
 
 from linsolve import registry
 from linsolve.analysis import memory
@@ -18,6 +19,8 @@ WORK_IF_SUITED, WORK_IF_UNSUITED = 500, 2e5
 # The same under constraints, where a path runs either way. Bulky bodies break even at a third of this, and
 # thin ones, with ten times the iterations, well above it.
 WORK_IF_CONSTRAINED = 1.5e4
+# A cycle takes as long as this many such operations; and assembling and solving, as long as this many cycles.
+WORK_OF_A_CYCLE, FEWEST_CYCLES = 150, 30
 # SuperLU takes this many times CHOLMOD's time, and three times its memory.
 SUPERLU_SLOWER = 8
 # The share of the available memory that `auto` lets a predicted factor take.
@@ -30,6 +33,7 @@ class Choice:
 
     names: tuple[str, ...]
     reason: str
+    patience: float = inf  # Krylov iterations that cost as much as a factorization by the second backend
 
 
 def choose(structure: Structure, options: LinearOptions) -> Choice:
@@ -52,7 +56,8 @@ def choose(structure: Structure, options: LinearOptions) -> Choice:
     if needed > MEMORY_SHARE * room:
         return Choice(("amg", *direct), f"{reason}, too much for the {room / 1e9:.2g} GB of memory available")
     if slower * predicted.work > most_work * matrix.nnz:
-        return Choice(("amg", *direct), f"{reason}, which costs more than multigrid")
+        patience = slower * (FEWEST_CYCLES + predicted.work / (WORK_OF_A_CYCLE * matrix.nnz))
+        return Choice(("amg", *direct), f"{reason}, which costs more than multigrid", patience)
     return Choice((*direct, "amg"), f"{reason}, which costs less than multigrid")
 
 

@@ -30,6 +30,8 @@ GOOD_ENOUGH = 1e-6
 CLEARLY_BETTER = 5.0
 # A residual above this is never accepted without trying everything.
 HOPELESS = 0.1
+# So many costly systems in a row are a trend. One alone may be the last, accurate solve.
+COSTLY_RUN = 2
 
 
 class Strategy:
@@ -51,6 +53,7 @@ class Strategy:
             self.options.name if self._own is None else str(getattr(backend, "name", type(backend).__name__))
         )
         self.reason, self.iterations = "", 0
+        self._iterations_before = self._costly = 0
         self.resigned_to = 0.0  # a residual that nothing could improve on
         self.stopwatch, self._modes = stopwatch, near_null_space
         self._matrix: Matrix | None = None
@@ -137,6 +140,7 @@ class Strategy:
         if not self.ranks.any(self.d is None or not np.array_equal(d, self.d)):
             return
         self.d = None
+        self._weigh_iterations()
         try:
             engine = self.engine()
             with self.stopwatch("amg_update" if self.iterative else "assembly"):
@@ -145,6 +149,15 @@ class Strategy:
             if not self._fall_back(d, str(error)):
                 raise type(error)(f"the linear solver {self.name} failed: {error}") from error
         self.d = d
+
+    def _weigh_iterations(self) -> None:
+        """Change to a factorization once the systems of a run have each cost more than it would."""
+        choice = self.choice()
+        spent, self._iterations_before = self.iterations - self._iterations_before, self.iterations
+        self._costly = self._costly + 1 if spent > choice.patience else 0
+        if self._costly == COSTLY_RUN:
+            reason = f"{self.reason}; {self.name} was dropped: it took {spent} iterations for one system"
+            self._engine, self._choice = None, Choice((*choice.names[1:], self.name), reason)
 
     def _fall_back(self, d: Vector, why: str) -> bool:
         if len(self.choice().names) == 1:

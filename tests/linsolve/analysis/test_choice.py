@@ -6,6 +6,7 @@ import pytest
 import scipy.sparse as sp
 from needs import need_backend
 from planted import laplacian, linear_program
+from solids import solid
 
 import linsolve
 from linsolve import LinearOptions, LinearSolver, names
@@ -139,3 +140,16 @@ def test_a_backend_is_found_through_its_entry_point(tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setattr(names, "_entry_points", names._entry_points.__wrapped__)
     assert chosen(2 * np.eye(2), name="halves")["name"] == "halves"
+
+
+@pytest.mark.parametrize(("poisson", "last"), [(0.3, "amg"), (0.4999, "cholmod")])
+def test_auto_changes_to_a_factorization_where_iterations_keep_costing_more(poisson, last):
+    need_backend("cholmod")
+    body = solid((100, 100), poisson=poisson)
+    solver, used = LinearSolver(near_null_space=body.modes()), []
+    solver.set_matrix(body.K)
+    for springs in 1e-6, 2e-6, 3e-6:
+        solver.factorize(np.where(body.face(0, 0), np.inf, springs))
+        assert solver.solve(np.ones(body.points.size), rtol=1e-4).converged
+        used.append(solver.statistics()["name"])
+    assert used == ["amg", "amg", last]

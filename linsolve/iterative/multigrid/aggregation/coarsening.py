@@ -17,6 +17,8 @@ from linsolve.sparse.matrices import rescaled
 NEAR_ONE = 16.0
 # Learnt modes are rough, so there are this many more than are missing; and each takes this many CG steps.
 SPARE_MODES, LEARNING_STEPS = 2, 10
+# Small aggregates have room for few modes: the coarse level keeps at most this share of the unknowns.
+LARGEST_SHARE = 0.5
 
 
 class Aggregation:
@@ -69,7 +71,10 @@ class Aggregation:
         """Add to the modes what the hierarchy is slow to remove: the error of a few steps on A x = 0."""
         random, learnt, ones = np.random.default_rng(0), [], np.ones(kept.size)
         missing = 1 if self._nodes.dofs.shape[1] == 2 else 3  # the rotations, or a scalar's linear functions
-        for _ in range(missing + SPARE_MODES):
+        assert isinstance(hierarchy, SmoothedAggregation)
+        aggregates = hierarchy.levels[min(1, len(hierarchy.transfers))].A.nodes
+        room = int(LARGEST_SHARE * kept.size / aggregates) - self._modes.shape[1]
+        for _ in range(min(missing + SPARE_MODES, room)):
             x = hierarchy.cycle(random.standard_normal(kept.size) * kept)
             x -= hierarchy.solve(hierarchy.apply(x), ones, 0.0, LEARNING_STEPS, "cg").x
             if self._substitution is not None:
