@@ -20,7 +20,7 @@ WIDTH, SMALLEST_WEIGHT = 6, 0.1
 # On a lattice in space, half of the points stay, and their matrix is larger than the one that it stands for. That
 # level is left out if the first share stays, and the next would keep at most the second share of those. In the plane
 # it keeps half, and the level costs no more than the iterations that it saves.
-CHEQUERED, THINNED = 0.49, 0.3
+CHEQUERED, THINNED = 0.49, 0.51
 # A point then interpolates from the corners of its cell, and lies this many couplings from them at most.
 CORNERS, MOST_PASSES = 8, 6
 

@@ -44,21 +44,20 @@ def interpolate_pass(
 ) -> int:
     """Give a row to each point that depends on points of earlier `turns`, from theirs. Returns how many got one.
 
-    They stand in for all its neighbours. A row that is full gives the rest to the points that it has.
+    Its other neighbours count as itself. So does what holds it at 0, such as a boundary, if it has sources on both
+    sides along every axis: then that lies across them. A row that is full gives the rest to the points that it has.
     """
     done, width = 0, weights.shape[1]
     for i in range(lo, hi):
         if turns[i] < turn:
             continue
-        centre, pull, used, whole, part, count = 0.0, 0.0, 0.0, 0.0, 0.0, 0
+        centre, used, whole, part, count, sources, others = 0.0, 0.0, 0.0, 0.0, 0, 0, -1
         for k in range(ptr[i], ptr[i + 1]):
             j = idx[k]
-            if j == i or val[k] > 0:
-                centre += val[k]
-                continue
-            pull += val[k]
-            if val[k] <= cut[i] and turns[j] < turn:
-                used += val[k]
+            if not (val[k] <= cut[i] and turns[j] < turn):
+                centre, others = centre + val[k], others + 1
+            else:
+                used, sources = used + val[k], sources + 1
                 for t in range(counts[j]):
                     s, weight = 0, val[k] * weights[j, t]
                     while s < count and columns[i, s] != columns[j, t]:
@@ -70,9 +69,10 @@ def interpolate_pass(
                     if s < count:
                         weights[i, s] += weight
                         part += weight
-        if part < 0 < centre:
+        centre = -used if others and sources == 2 * turn else max(centre, -used)
+        if part < 0:
             for s in range(count):
-                weights[i, s] *= -pull * whole / (used * part * centre)
+                weights[i, s] *= -whole / (part * centre)
             turns[i], counts[i] = turn, count
             done += 1
     return done
