@@ -29,6 +29,8 @@ class Saddle:
     @classmethod
     def of(cls, structure: Structure) -> "Saddle | None":
         """None unless J has this form, and a factor of AAᵀ is cheap beside K."""
+        if structure.positive_diagonal:
+            return None
         matrix, diagonal = structure.matrix, structure.diagonal
         dofs, multipliers = np.flatnonzero(diagonal > 0), np.flatnonzero(diagonal == 0)
         if not multipliers.size or dofs.size + multipliers.size < diagonal.size:

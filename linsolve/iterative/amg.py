@@ -33,7 +33,9 @@ def unavailable() -> None:
 
 
 def _coarsening(asked: str, structure: Structure) -> Coarsening:
-    if asked == "ruge-stuben" or (asked == "auto" and not structure.substitution and frame.diffusion_like(structure)):
+    if asked == "ruge-stuben" or (
+        asked == "auto" and not structure.substitution and frame.diffusion_like(structure)
+    ):
         return Classical(structure)
     with loading():
         from linsolve.iterative.multigrid.aggregation.coarsening import Aggregation

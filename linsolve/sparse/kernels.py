@@ -1,5 +1,7 @@
 """Compiled loops over a CSR matrix. Importing this loads numba."""
 
+from typing import Any
+
 import numpy as np
 
 from linsolve.protocol import Vector
@@ -78,7 +80,7 @@ def multiply_skew(lo: int, hi: int, ptr: Vector, idx: Vector, val: Vector, x: Ve
 
 
 @inner
-def _root(parent: Vector, i: int) -> int:
+def _root(parent: Vector, i: Any) -> Any:
     while parent[i] != i:
         parent[i] = parent[parent[i]]
         i = parent[i]
@@ -104,7 +106,9 @@ def first_connected(ptr: Vector, idx: Vector, among: Vector) -> Vector:
 
 
 @kernel
-def entries_in_columns(lo: int, hi: int, ptr: Vector, idx: Vector, val: Vector, mask: Vector, out: Vector) -> None:
+def entries_in_columns(
+    lo: int, hi: int, ptr: Vector, idx: Vector, val: Vector, mask: Vector, out: Vector
+) -> None:
     for i in range(lo, hi):
         count = 0
         for k in range(ptr[i], ptr[i + 1]):

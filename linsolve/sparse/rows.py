@@ -1,8 +1,9 @@
 """A matrix made ready for compiled kernels on all cores."""
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, reduce
 from types import ModuleType
+from typing import Any
 
 import numpy as np
 
@@ -21,7 +22,7 @@ class Rows:
 
     @cached_property
     def ranges(self) -> list[tuple[int, int]]:
-        index = self.arrays[0].dtype.type
+        index: Any = self.arrays[0].dtype.type
         return [(index(lo), index(hi)) for lo, hi in row_ranges(self._matrix)]
 
     def fill(self, kernel: Callable[..., None], *arguments: object) -> Vector:
@@ -37,7 +38,7 @@ class Rows:
 
     def multiply_skew(self, x: Vector) -> Vector:
         """(A − Aᵀ) x."""
-        return sum(side_by_side(_kernels().multiply_skew, self.ranges, *self.arrays, x))
+        return reduce(np.add, side_by_side(_kernels().multiply_skew, self.ranges, *self.arrays, x))
 
     def diagonal(self) -> Vector:
         return self.fill(_kernels().diagonal)
@@ -54,7 +55,7 @@ class Rows:
 
     def column_maxima(self, rows: Vector) -> Vector:
         """Of diag(rows) · |A|, for a square A."""
-        return np.maximum.reduce(side_by_side(_kernels().column_maxima, self.ranges, *self.arrays, rows))
+        return reduce(np.maximum, side_by_side(_kernels().column_maxima, self.ranges, *self.arrays, rows))
 
     def entries_in(self, columns: Vector) -> Vector:
         """How many entries each row has in the columns of this mask."""

@@ -67,7 +67,10 @@ class Entries:
         A body's stiffness has nearly all the entries, and says nothing of how it compares with the constraints.
         """
         stiff, threaded = diagonal != 0, self._threaded
-        if not threaded or asymmetry(self.rows, np.where(stiff, np.abs(diagonal), np.inf)) > ROUNDING_ASYMMETRY:
+        if (
+            not threaded
+            or asymmetry(self.rows, np.where(stiff, np.abs(diagonal), np.inf)) > ROUNDING_ASYMMETRY
+        ):
             return self
         touching = np.flatnonzero(~stiff | (threaded.entries_in(~stiff) > 0))
         near = sp.coo_array(self.rows[touching])

@@ -37,7 +37,9 @@ class _Equations:
         self.sum_over_columns: Map = entries.ranks.assembled(entries.matrix_of(weights)).__matmul__
 
 
-def alike(entries: Entries, thinned: Entries, diagonal: Vector, groups: Groups, loads: Vector | None) -> Vector:
+def alike(
+    entries: Entries, thinned: Entries, diagonal: Vector, groups: Groups, loads: Vector | None
+) -> Vector:
     """One scale for each row and its column. It also evens out the `loads` within each kind, a little.
 
     An entry between two rows that have a diagonal is left out, and counts for those diagonals: in a stiffness

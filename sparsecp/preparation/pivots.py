@@ -38,7 +38,7 @@ def own_variables(A: Matrix, free: Vector, fixed: Vector) -> Vector | None:
 
 def _first_parallel(A: Matrix) -> Vector:
     """For each row, the first that is a multiple of it. Such rows have one ratio between two random sums."""
-    first, second = (A @ np.random.default_rng(0).uniform(1, 2, (A.shape[1], 2))).T
+    first, second = (A @ weights for weights in np.random.default_rng(0).uniform(1, 2, (2, A.shape[1])))
     ratios = np.divide(first, second, out=np.zeros(first.size), where=second != 0)
     order = np.argsort(ratios, kind="stable")
     ascending = ratios[order]

@@ -50,7 +50,11 @@ class Substituted(ScaledProblem):
         dofs, pivots, slopes = elimination.saddle.dofs, elimination.pivots, elimination.slopes
         self._multipliers = multipliers = elimination.saddle.multipliers[elimination.rows]
         self.rows, self.columns = outer.rows[dofs], outer.columns[dofs]
-        self.q, self.lower, self.upper = elimination.back.T @ outer.q[dofs], outer.lower[dofs], outer.upper[dofs]
+        self.q, self.lower, self.upper = (
+            elimination.back.T @ outer.q[dofs],
+            outer.lower[dofs],
+            outer.upper[dofs],
+        )
         self._closed = closed = -outer.q[multipliers] / slopes
         pushes, pulls = outer.upper[multipliers] > 0, outer.lower[multipliers] < 0
         from_below, from_above = np.where(slopes > 0, (pushes, pulls), (pulls, pushes))
@@ -96,7 +100,11 @@ class Substitutions:
     def of(self, scaled: ScaledProblem) -> Substituted | None:
         """None unless K is symmetric and every constraint can become a bound."""
         if scaled.structure is not self._structure:
-            self._structure, self._saddle, self._kinds = scaled.structure, Saddle.of(scaled.structure), np.zeros(0)
+            self._structure, self._saddle, self._kinds = (
+                scaled.structure,
+                Saddle.of(scaled.structure),
+                np.zeros(0),
+            )
         saddle = self._saddle
         if saddle is None or not saddle.stiffness.symmetric:
             return None
@@ -107,7 +115,7 @@ class Substitutions:
         kinds = np.array([(lower == -np.inf) & (upper == np.inf), lower == upper])
         if not np.array_equal(kinds, self._kinds):
             pivots = own_variables(saddle.constraints, *kinds)
-            found = pivots is not None and pivots.max() >= 0
-            self._kinds, self._elimination = kinds, Elimination(saddle, pivots) if found else None
+            self._elimination = None if pivots is None or pivots.max() < 0 else Elimination(saddle, pivots)
+            self._kinds = kinds
         inner = self._elimination and Substituted(scaled, self._elimination)
         return inner if inner and (inner.lower <= inner.upper).all() else None

@@ -64,7 +64,9 @@ def two_bodies(scalar=False, seed=0):
     K, n, count = sp.block_diag([one.M, 3 * one.M], format="csr"), one.n, 150
     columns = np.column_stack([rng.choice(n, count, replace=False), n + rng.integers(0, n, (count, 3))])
     values = np.column_stack([rng.choice([-1, 1], count), -rng.dirichlet(np.ones(3), count)])
-    A = sp.csr_array((values.ravel(), (np.repeat(np.arange(count), 4), columns.ravel())), shape=(count, 2 * n))
+    A = sp.csr_array(
+        (values.ravel(), (np.repeat(np.arange(count), 4), columns.ravel())), shape=(count, 2 * n)
+    )
     return K, A, rng
 
 

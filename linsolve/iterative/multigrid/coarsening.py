@@ -17,10 +17,10 @@ STRENGTH = 0.25
 # A point interpolates from at most this many, each with at least this share of the largest weight. More
 # would make the coarse matrices denser, and hardly better.
 WIDTH, SMALLEST_WEIGHT = 6, 0.1
-# On a lattice in space, half of the points stay, and their matrix is larger than the one that it stands for. That
-# level is left out if the first share stays, and the next would keep at most the second share of those. In the plane
-# it keeps half, and the level costs no more than the iterations that it saves.
-CHEQUERED, THINNED = 0.49, 0.51
+# On a lattice, half of the points stay, and their matrix is larger than the one that it stands for. That level is
+# left out if the first share stays, and the next would keep a quarter of those, as in space. In the plane it keeps
+# half, which pays only if every coupling has the last share of its row's strongest.
+CHEQUERED, IN_SPACE, IN_THE_PLANE, EVEN = 0.49, 0.3, 0.51, 0.5
 # A point then interpolates from the corners of its cell, and lies this many couplings from them at most.
 CORNERS, MOST_PASSES = 8, 6
 
@@ -67,10 +67,14 @@ def _thinned(rows: Rows, cut: Vector, label: Vector) -> Vector | None:
     if kept < CHEQUERED * rows.n:
         return None
     with loading():
-        from linsolve.iterative.multigrid.lattice_kernels import thin_out
+        from linsolve.iterative.multigrid.lattice_kernels import all_strong, thin_out
 
     fewer = np.empty_like(label)
-    return fewer if thin_out(*rows.arrays, cut, label, fewer) <= THINNED * kept else None
+    share = thin_out(*rows.arrays, cut, label, fewer) / kept
+    if IN_SPACE < share <= IN_THE_PLANE:
+        even = all(side_by_side(all_strong, rows.ranges, *rows.arrays, cut, EVEN / STRENGTH))
+        return fewer if even else None
+    return fewer if share <= IN_SPACE else None
 
 
 def _in_passes(rows: Rows, cut: Vector, label: Vector, counts: Vector) -> tuple[Vector, Vector]:

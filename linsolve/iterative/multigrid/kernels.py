@@ -129,7 +129,9 @@ def invert(ptr: Vector, diagonal: Vector, d: Vector, inverse: Vector, work: Vect
 
 
 @kernel
-def sort_rows(lo: int, hi: int, reach: Vector, inverse: Vector, in_turn: Vector) -> tuple[Vector, Vector, Vector]:
+def sort_rows(
+    lo: int, hi: int, reach: Vector, inverse: Vector, in_turn: Vector
+) -> tuple[Vector, Vector, Vector]:
     """The rows that stay: all, those that read only this range, and the others, which must wait.
 
     One of the second kind is `in_turn` if no row before it that it reads has to wait.

@@ -29,6 +29,15 @@ def thin_out(ptr: Vector, idx: Vector, val: Vector, cut: Vector, label: Vector, 
 
 
 @kernel
+def all_strong(lo: int, hi: int, ptr: Vector, idx: Vector, val: Vector, cut: Vector, factor: float) -> bool:
+    for i in range(lo, hi):
+        for k in range(ptr[i], ptr[i + 1]):
+            if idx[k] != i and val[k] != 0 and val[k] > factor * cut[i]:
+                return False
+    return True
+
+
+@kernel
 def interpolate_pass(
     lo: int,
     hi: int,

@@ -8,7 +8,7 @@ from linsolve.analysis.structure import Structure
 from linsolve.iterative.multigrid import coarsening, modes
 from linsolve.iterative.multigrid.aggregation.hierarchy import SmoothedAggregation
 from linsolve.iterative.multigrid.aggregation.nodes import Nodes
-from linsolve.iterative.multigrid.operators import Operator, ThreadedOperator
+from linsolve.iterative.multigrid.operators import ThreadedOperator
 from linsolve.sparse import threads
 from sparsecp import LCP, gallery, solve
 from sparsecp.gallery.elastic import stiffness
@@ -155,15 +155,36 @@ def test_threads_sweep_exactly_as_gauss_seidel_in_their_order(monkeypatch):
     d, b = np.where(random.random(400) < 0.2, np.inf, random.random(400)), random.standard_normal(400)
     threaded = ThreadedOperator(matrix)
     assert len(threaded.rows.ranges) == 3
-    order = np.concatenate([rows for stage in threaded.forward for (rows,) in stage])
-    plain = Operator(sp.csr_array(matrix[order][:, order].sorted_indices()))
     threaded.shift(d)
-    plain.shift(d[order])
-    x, reordered = np.zeros(400), np.zeros(400)
-    for forward in (True, False):
-        threaded.sweep(x, b, forward)
-        plain.sweep(reordered, b[order], forward)
-    np.testing.assert_allclose(x[order], reordered, atol=1e-13)
+    order = np.concatenate([rows for stage in threaded._live.forward for (rows,) in stage])
+    assert sorted(order) == np.flatnonzero(d < np.inf).tolist()
+    A, weights = (matrix.toarray() + np.diag(d))[order][:, order], random.random(400) * (d < np.inf)
+    x, residual = threaded.presmooth(b, weights)
+    expected = np.linalg.solve(np.tril(A), b[order])
+    np.testing.assert_allclose(x[order], expected, atol=1e-13)
+    np.testing.assert_allclose(residual[order], weights[order] * (b[order] - A @ expected), atol=1e-13)
+    threaded.postsmooth(x, b)
+    expected += np.linalg.solve(np.triu(A), b[order] - A @ expected)
+    np.testing.assert_allclose(x[order], expected, atol=1e-13)
+    assert not x[d == np.inf].any() and not residual[d == np.inf].any()
+
+
+@pytest.mark.parametrize(("side", "dimension"), [(251, 2), (41, 3)])
+def test_a_lattice_is_coarsened_to_every_second_point_and_interpolated_multilinearly(side, dimension):
+    interpolation, points = coarsening.ruge_stuben(ThreadedOperator(laplacian(side, dimension)))
+    places = np.indices((side,) * dimension).reshape(dimension, -1)
+    assert points.tolist() == np.flatnonzero((places % 2 == 0).all(axis=0)).tolist()
+    product = (1.0 + places).prod(axis=0)
+    np.testing.assert_allclose(interpolation @ product[points], product, rtol=1e-6)
+
+
+@pytest.mark.parametrize(("side", "dimension", "most"), [(250, 2, 12), (40, 3, 16)])
+def test_a_lattice_with_rough_coefficients_keeps_its_pace(side, dimension, most):
+    links = sp.triu(laplacian(side, dimension), 1).tocsr()
+    links.data *= np.random.default_rng(0).lognormal(0, 0.4, links.nnz)
+    links = links + links.T
+    matrix = sp.csr_array(links - sp.diags_array(links.sum(axis=1) - 1e-4))
+    assert iterations(amg(matrix), matrix, 0.0) <= most
 
 
 def test_falling_short_is_reported():
