@@ -5,6 +5,7 @@ import pytest
 import scipy.sparse as sp
 from mortar import patch
 from numpy.testing import assert_allclose, assert_array_equal
+from solids import solid
 
 from sparsecp import LCP, Solver, from_contact, from_qp, solve
 from sparsecp.gallery import elastic_contact_3d, obstacle_3d
@@ -98,9 +99,10 @@ def test_a_qp_with_ranges_and_bounds_agrees_with_a_factorization():
 
 
 def test_constraints_that_contradict_each_other_are_not_hidden_by_a_shared_pivot():
-    K, A, _ = two_bodies()
-    problem = from_qp(K, np.zeros(K.shape[0]), sp.vstack([A, -2 * A[[0]]]), 0.1, np.inf)
-    assert solve(problem).status == "infeasible"
+    K, row = obstacle_3d(4).M, np.eye(64)[3] - np.eye(64)[40]
+    apart, together = (from_qp(K, np.ones(64), [row, -2 * row], [0.1, least], np.inf) for least in (0.1, -1))
+    assert solve(together, method="coarse-to-fine").success
+    assert solve(apart, method="coarse-to-fine").status == "infeasible"
 
 
 def test_new_loads_keep_the_hierarchy_and_start_warm():
@@ -125,3 +127,22 @@ def test_coarse_to_fine_may_be_named_for_a_small_saddle_point_problem():
     result = solve(problem, method="coarse-to-fine")
     assert result.success
     assert_allclose(problem.forces(result.x), exact.forces, rtol=1e-5)
+
+
+def test_bodies_that_may_slide_freely_stay_on_the_multigrid_path():
+    body, count = solid((10, 10, 4), shape=lambda grid: grid * [1, 1, 0.4], simplices=True), 6
+    below, above = (sp.eye_array(body.points.size, format="csr")[body.face(2, k)][2::3] for k in (1, 0))
+    normals = sp.kron(sp.eye_array(count - 1, count, k=1), above) - sp.kron(
+        sp.eye_array(count - 1, count), below
+    )
+    points = np.vstack([body.points + [0, 0, 0.4 * k] for k in range(count)])
+    gaps = np.tile(((body.points[body.grid[:, 2] == 0, :2] - 0.5) ** 2).sum(axis=1), count - 1)
+    load, K = np.tile([0, 0, -1e-4], len(points)), sp.block_diag([body.K] * count)
+    given = {"coordinates": points, "clamped": np.repeat(points[:, 2] == 0, 3), "form": "mixed"}
+    problem = from_contact(K, load, normals.T, gaps, **given)
+    with pytest.warns(UserWarning, match="drift freely"):
+        result = solve(problem, linear_solver="amg")
+    assert result.profile.methods_tried == ON_MULTIGRID
+    carried = problem.forces(result.x).reshape(count - 1, -1).sum(axis=1)
+    assert_allclose(carried, 1e-4 * len(body.points) * np.arange(count - 1, 0, -1), rtol=1e-6)
+    assert np.abs(problem.displacements(result.x)).max() < 10

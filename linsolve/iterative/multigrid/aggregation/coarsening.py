@@ -18,7 +18,7 @@ NEAR_ONE = 16.0
 # Learnt modes are rough, so there are this many more than are missing; and each takes this many CG steps.
 SPARE_MODES, LEARNING_STEPS = 2, 10
 # Small aggregates have room for few modes: the coarse level keeps at most this share of the unknowns.
-LARGEST_SHARE = 0.5
+LARGEST_SHARE = 0.75
 
 
 class Aggregation:

@@ -9,6 +9,7 @@ from solids import by_component, solid
 
 from linsolve import LinearOptions, LinearSolver
 from linsolve.analysis.structure import Structure
+from linsolve.iterative.multigrid.aggregation.coarsening import Aggregation
 from linsolve.iterative.multigrid.modes import Layout, node_modes
 
 
@@ -93,6 +94,17 @@ def test_modes_are_learnt_in_a_solve_that_begins_fast_and_slows_down():
         plate, [(plate @ np.random.default_rng(0).standard_normal(4900), 1e-12)] * 2
     )
     assert setups == 2 and second <= 50 and first <= 50 + second
+
+
+def test_small_aggregates_learn_no_more_modes_than_leave_a_coarser_level():
+    matrix = laplacian(3000, 1)
+    coarsening = Aggregation(Structure(matrix))
+    coarsening.set_values(matrix, None)
+    hierarchy = coarsening.build(None)
+    hierarchy.shift(np.zeros(3000))
+    coarsening.learn(hierarchy, np.ones(3000, bool))
+    sizes = [level.n for level in coarsening.build(None).levels]
+    assert hierarchy.levels[1].n < sizes[1] < 3000 and sizes[-1] <= 200
 
 
 def test_nothing_is_learnt_where_the_translations_serve():
