@@ -48,8 +48,8 @@ class Layout:
         """The share of the entries of its blocks that some of the matrix's rows hold."""
         nodes = sample_rows(self.n // self.size)[:: self.size]
         entries = sp.coo_array(matrix[self.unknowns(nodes).ravel()])
-        blocks = np.unique((entries.row // self.size).astype(np.int64) * self.n + self.node(entries.col))
-        return entries.nnz / max(blocks.size * self.size**2, 1)
+        blocks = np.sort((entries.row // self.size).astype(np.int64) * self.n + self.node(entries.col))
+        return entries.nnz / ((1 + np.count_nonzero(np.diff(blocks))) * self.size**2)
 
 
 def node_modes(structure: Structure) -> tuple[Vector, Layout] | None:

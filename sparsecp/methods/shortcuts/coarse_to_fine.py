@@ -101,7 +101,7 @@ class CoarseToFine(ActiveSet):
         if point.sides is None or point.merit <= LEAP * self._least_residual:
             self._sound = point.x
         x = on_sides(scaled, self._sound, sides)
-        return x, scaled.f(x), sides
+        return x, point.y if np.array_equal(x, point.x) else scaled.f(x), sides
 
     def _rounded_to_bounds(self, x: Vector) -> Vector:
         """Scaling there and back can leave a variable a rounding off its bound."""

@@ -5,7 +5,11 @@ import numpy as np
 from linsolve.iterative.multigrid.aggregation.blocks import Blocks
 from linsolve.protocol import Vector
 from linsolve.sparse.compiling import kernel
+from linsolve.sparse.gathers import prefetch
 from linsolve.sparse.lanes import load, store, times, zeros
+
+# Values are asked for this far ahead of their use: the processor's own guess stops at the end of each page.
+AHEAD = 512
 
 
 @kernel
@@ -16,6 +20,7 @@ def multiply(lo: int, hi: int, A: Blocks, x: Vector, out: Vector, add: bool) -> 
     for i in range(lo, hi):
         total = load(out, i * r, rows) if add else zeros(rows)
         for k in range(ptr[i], ptr[i + 1]):
+            prefetch(val, k * r * c + AHEAD)
             total = total + times(val, k * r * c, x, idx[k] * c, rows, columns)
         store(out, i * r, total)
 
@@ -31,11 +36,14 @@ def sweep(nodes: Vector, L: Blocks, U: Blocks, inverse: Vector, x: Vector, b: Ve
         total = load(b, i * r, size)
         if fresh:
             for k in range(l_ptr[i], l_ptr[i + 1]):
+                prefetch(l_val, k * r * r + AHEAD)
                 total = total - times(l_val, k * r * r, x, l_idx[k] * r, size, size)
         else:  # downward through memory, as the rows go
             for k in range(l_ptr[i + 1] - 1, l_ptr[i] - 1, -1):
+                prefetch(l_val, k * r * r - AHEAD)
                 total = total - times(l_val, k * r * r, x, l_idx[k] * r, size, size)
             for k in range(u_ptr[i + 1] - 1, u_ptr[i] - 1, -1):
+                prefetch(u_val, k * r * r - AHEAD)
                 total = total - times(u_val, k * r * r, x, u_idx[k] * r, size, size)
         store(left, 0, total)
         store(x, i * r, times(inverse, i * r * r, left, 0, size, size))
