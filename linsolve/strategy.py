@@ -103,11 +103,22 @@ class Strategy:
         """The backend that runs or will run, and those that may follow it."""
         self._take_up_matrix()
         if self._choice is None:
-            self._choice = Choice((self.name,), "it was asked for")
-            if self.automatic:
-                with self.stopwatch("analysis"):
-                    self._choice = choose(self.structure, self.options)
+            self._choice = self._first_choice(self.structure)
         return self._choice
+
+    def choice_for(self, structure: Structure) -> Choice:
+        """The same for a matrix that may never be set, and so must not cost the present one its analysis."""
+        if structure is self.structure:
+            return self.choice()
+        if structure.matrix is self._taken_up and self._choice is not None:
+            return self._choice
+        return self._first_choice(structure)
+
+    def _first_choice(self, structure: Structure) -> Choice:
+        if not self.automatic:
+            return Choice((self.name,), "it was asked for")
+        with self.stopwatch("analysis"):
+            return choose(structure, self.options)
 
     def prefer(self, name: str, reason: str) -> None:
         """Make `auto` begin with this backend."""

@@ -15,7 +15,7 @@ from sparsecp.methods.shortcuts.coarse_to_fine import CoarseToFine
 from sparsecp.methods.shortcuts.restoring import Restoring
 from sparsecp.options import VARIANTS, Options
 from sparsecp.preparation.scaled import ScaledProblem
-from sparsecp.preparation.substitution import Substituted, Substitutions
+from sparsecp.preparation.substitution import Substitutions
 from sparsecp.problems.arrays import Vector
 from sparsecp.problems.problem import Problem
 
@@ -88,7 +88,8 @@ def plan(
         yield Stage(kind(scaled))
         for distance in (NEAREST, FARTHEST) if scaled.linear else ():
             yield Stage(kind(scaled, distance))
-    elif options.method == CoarseToFine.name and (inner := _substituted(scaled, substitutions)):
+    elif options.method == CoarseToFine.name and (inner := substitutions.of(scaled)):
+        inner.strategy.set_matrix(inner.matrix, inner.structure)
         yield Stage(Restoring(inner, CoarseToFine.named(inner)), x0)
     else:
         yield Stage(NAMED[options.method].named(scaled), x0)
@@ -118,14 +119,11 @@ def _shortcuts(
     """Methods that are much faster where they work, and soon stall where they do not."""
     large = scaled.ranks.count(scaled.lower) >= ALWAYS_DIRECT
     multigrid = large and scaled.strategy.built_in and not CoarseToFine.refusal(scaled.problem, options)
-    if multigrid and (inner := _substituted(scaled, substitutions)):
-        if _suits_multigrid(inner):
-            if x0 is not None:
-                yield Stage(Restoring(inner, CoarseToFine(inner, MOST_STEPS)), x0, shortcut=True)
-            yield Stage(Restoring(inner, CoarseToFine(inner)), shortcut=True)
-            return
-        scaled.strategy.set_matrix(scaled.matrix, scaled.structure)
-    if multigrid and _suits_multigrid(scaled):
+    if multigrid and (inner := substitutions.of(scaled)) and _suits_multigrid(inner):
+        if x0 is not None:
+            yield Stage(Restoring(inner, CoarseToFine(inner, MOST_STEPS)), x0, shortcut=True)
+        yield Stage(Restoring(inner, CoarseToFine(inner)), shortcut=True)
+    elif multigrid and _suits_multigrid(scaled):
         if not gradient.Gradient.refusal(scaled.problem, options) and _without_separators(scaled):
             yield Stage(gradient.Gradient(scaled, _gradient_budget(scaled)), x0, shortcut=True)
         if x0 is not None:
@@ -148,21 +146,12 @@ def _shortcuts(
             yield _impatient(smoothing.Smoothing(scaled), x0, WARM_PATIENCE)
 
 
-def _substituted(scaled: ScaledProblem, substitutions: Substitutions) -> Substituted | None:
-    """The problem with its constraints as bounds, if it has such a form. The linear solver then holds that."""
-    with scaled.stopwatch("scaling"):
-        inner = substitutions.of(scaled)
-    if inner:
-        inner.strategy.set_matrix(inner.matrix, inner.structure)
-    return inner
-
-
 def _suits_multigrid(scaled: ScaledProblem) -> bool:
     structure = scaled.structure.original
     suited = diffusion_like(structure) or (
         structure.positive_diagonal and has_modes(structure) and structure.symmetric
     )
-    return suited and scaled.strategy.choice().names[0] == AMG.name
+    return suited and scaled.strategy.choice_for(scaled.structure).names[0] == AMG.name
 
 
 def _without_separators(scaled: ScaledProblem) -> bool:

@@ -99,6 +99,10 @@ class Substitutions:
 
     def of(self, scaled: ScaledProblem) -> Substituted | None:
         """None unless K is symmetric and every constraint can become a bound."""
+        with scaled.stopwatch("scaling"):
+            return self._found(scaled)
+
+    def _found(self, scaled: ScaledProblem) -> Substituted | None:
         if scaled.structure is not self._structure:
             self._structure, self._saddle, self._kinds = (
                 scaled.structure,

@@ -146,3 +146,15 @@ def test_bodies_that_may_slide_freely_stay_on_the_multigrid_path():
     carried = problem.forces(result.x).reshape(count - 1, -1).sum(axis=1)
     assert_allclose(carried, 1e-4 * len(body.points) * np.arange(count - 1, 0, -1), rtol=1e-6)
     assert np.abs(problem.displacements(result.x)).max() < 10
+
+
+def test_a_substitution_that_is_not_used_does_not_cost_a_factorization_its_analysis():
+    n = 4000
+    K = sp.diags_array([-1.0, 2.5, -1.0], offsets=[-1, 0, 1], shape=(n, n))
+    A = sp.eye_array(n, format="csr")[:40:2] - sp.eye_array(n, format="csr")[1:40:2]
+    problem = from_qp(K, np.sin(np.arange(n)), A, 0.1, np.inf)
+    solver = Solver(problem)
+    assert solver.solve().linear_solver != "amg"
+    engine = solver._preparation.strategy.engine()
+    solver.update(problem.replace(c=1.1 * np.sin(np.arange(n))))
+    assert solver.solve().iterations > 0 and solver._preparation.strategy.engine() is engine
