@@ -49,7 +49,9 @@ class Saddle:
     def stiffness(self) -> Structure:
         """K, with its part of the smooth modes."""
         modes = self.whole.near_null_space
-        matrix = self.whole.matrix[self.dofs][:, self.dofs]
+        whole, dofs = self.whole.matrix, self.dofs
+        rows = self.whole.ranks.threaded(whole)
+        matrix = whole[dofs][:, dofs] if rows is None else rows.principal(self.whole.diagonal > 0)
         return Structure(matrix, None if modes is None else modes[self.dofs])
 
 

@@ -117,6 +117,28 @@ def entries_in_columns(
 
 
 @kernel
+def keep(
+    lo: int,
+    hi: int,
+    ptr: Vector,
+    idx: Vector,
+    val: Vector,
+    places: Vector,
+    starts: Vector,
+    indices: Vector,
+    values: Vector,
+) -> None:
+    """Copy the entries whose row and column have a place, each row from its start."""
+    for i in range(lo, hi):
+        if places[i] >= 0:
+            at = starts[i]
+            for k in range(ptr[i], ptr[i + 1]):
+                if places[idx[k]] >= 0:
+                    indices[at], values[at] = places[idx[k]], val[k]
+                    at += 1
+
+
+@kernel
 def largest_asymmetry(indptr: Vector, indices: Vector, values: Vector, weights: Vector) -> float:
     """The largest wᵢwⱼ|aᵢⱼ − aⱼᵢ|. As i grows, the mirror images in each row j come up in order."""
     unread, largest = indptr[:-1].copy(), 0.0

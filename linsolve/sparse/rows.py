@@ -6,6 +6,7 @@ from types import ModuleType
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 from linsolve.protocol import Matrix, Vector
 from linsolve.sparse.threads import row_ranges, side_by_side
@@ -60,6 +61,16 @@ class Rows:
     def entries_in(self, columns: Vector) -> Vector:
         """How many entries each row has in the columns of this mask."""
         return self.fill(_kernels().entries_in_columns, columns)
+
+    def principal(self, kept: Vector) -> Matrix:
+        """The rows and columns of this mask."""
+        index = self._matrix.indices.dtype
+        starts = np.r_[0, np.cumsum(self.entries_in(kept) * kept)].astype(index)
+        places = np.where(kept, np.cumsum(kept) - 1, -1).astype(index)
+        indices, values = np.empty(starts[-1], index), np.empty(starts[-1])
+        side_by_side(_kernels().keep, self.ranges, *self.arrays, places, starts, indices, values)
+        size = int(kept.sum())
+        return sp.csr_array((values, indices, starts[np.r_[kept, True]]), shape=(size, size))
 
     def first_connected(self, among: Vector) -> Vector:
         """For each row, the first of its connected part, in the graph of the rows of this mask."""

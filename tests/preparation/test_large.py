@@ -7,6 +7,7 @@ from mortar import patch
 from numpy.testing import assert_array_equal
 
 from linsolve.sparse import matrices, ranks
+from linsolve.sparse.rows import Rows
 from sparsecp import from_contact
 from sparsecp.preparation.equilibration import equilibrate
 from sparsecp.problems.arrays import as_matrix
@@ -53,3 +54,8 @@ def test_one_unequal_pair_of_entries_is_found(skew, monkeypatch):
     monkeypatch.setattr(matrices, "SMALLEST_COMPILED", 0)
     M = as_matrix(one_way_links() @ one_way_links().T + sp.coo_array(([skew], ([7], [200])), (300, 300)), "M")
     assert matrices.asymmetry(M, np.ones(300)) == pytest.approx(skew, rel=1e-6, abs=1e-15)
+
+
+def test_a_principal_submatrix_is_that_of_the_dense_matrix():
+    M, kept = as_matrix(one_way_links() @ one_way_links(), "M"), np.random.default_rng(0).random(300) < 0.7
+    assert_array_equal(Rows(M).principal(kept).toarray(), M.toarray()[kept][:, kept])
