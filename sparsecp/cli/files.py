@@ -27,9 +27,12 @@ def declare(parser: argparse.ArgumentParser) -> None:
     add("--x0", metavar="FILE", help="a guess, such as an earlier --output")
     add("--frictionless", action="store_true", help="solve the normal part of a contact problem")
     add(
-        "--toll-weight", type=float, default=0.0, metavar="X", help="what a TNTP link's toll adds to its cost"
+        "--toll-weight",
+        type=float,
+        metavar="X",
+        help="what a TNTP link's toll adds to its cost (as stated, or 0)",
     )
-    add("--distance-weight", type=float, default=0.0, metavar="X", help="the same for its length")
+    add("--distance-weight", type=float, metavar="X", help="the same for its length")
     add("--max-bytes", type=float, metavar="X", help="the most that a file may expand to, such as 1e10")
 
 

@@ -51,8 +51,8 @@ def read(
     lower: Any = None,
     upper: Any = None,
     frictionless: bool = False,
-    toll_weight: float = 0.0,
-    distance_weight: float = 0.0,
+    toll_weight: float | None = None,
+    distance_weight: float | None = None,
     max_bytes: float | None = None,
 ) -> Problem:
     """Read a problem from a file, which may be compressed with gzip, bzip2 or xz.
@@ -68,7 +68,7 @@ def read(
     frictionless : bool
         Solve the normal part of a contact problem that has friction.
     toll_weight, distance_weight : float
-        What a TNTP link's toll and length add to its cost.
+        What a TNTP link's toll and length add to its cost, in place of <TOLL FACTOR> and <DISTANCE FACTOR>.
     max_bytes : number
         The most that a file, expanded, may take. By default 100 times its size, within 256 MiB to 64 GiB.
 
@@ -91,6 +91,7 @@ def read(
         reader, accepted = _READERS[format]
         _refuse_options(source, options.keys() - accepted, f"the format {format}")
         if "lower" not in accepted:
+            options |= {name: value for name, value in switches.items() if name in accepted}
             return _completed(source, reader(source, **options), {})
         return _completed(source, reader(source, options) if format == "mtx" else reader(source), options)
 

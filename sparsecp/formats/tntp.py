@@ -3,6 +3,7 @@
 import re
 import warnings
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 import scipy.sparse as sp
@@ -19,6 +20,12 @@ _LINK_COLUMNS = ("tail", "head", "capacity", "length", "free-flow time", "B", "p
 _TOLL_COLUMN = 8
 # A stated total was itself summed in floating point.
 _SUM_ROUNDING = 1e-9
+_TOLL, _DISTANCE, _MULTIPLIER = "toll factor", "distance factor", "demand multiplier"
+# Where no colon parts a destination from its demand, the first comma of an entry does.
+_DESTINATION_COMMA = re.compile(rb"((?:^|;|origin\s*+\d++)[ \t]*+\d++[ \t]*+),", re.MULTILINE)
+
+# The tags that are wanted, each with the value found so far.
+Factors: TypeAlias = dict[str, float | None]
 
 
 @dataclass(frozen=True)
@@ -44,19 +51,32 @@ def has_metadata(source: Source) -> bool:
 
 
 def read_problem(
-    source: Source, q: PathLike | None = None, toll_weight: float = 0.0, distance_weight: float = 0.0
+    source: Source,
+    q: PathLike | None = None,
+    toll_weight: float | None = None,
+    distance_weight: float | None = None,
 ) -> Problem:
-    """Read the equilibrium problem of the network in `source` and the trips in the file `q`."""
-    network = parse_network(source)
+    """Read the equilibrium problem of the network in `source` and the trips in the file `q`.
+
+    A weight that is None is the factor that either file states, or else 0.
+    """
+    given = {_TOLL: toll_weight, _DISTANCE: distance_weight, _MULTIPLIER: None}
+    stated: Factors = {tag: None for tag, value in given.items() if value is None}
+    network = parse_network(source, stated)
     if q is None:
         raise source.error("a network needs its trips as the second file, usually NAME_trips.tntp")
     with Source(q, source.max_bytes) as trips:
-        demand = parse_trips(trips, network.zones)
-    fixed_cost = as_vector(distance_weight, "distance_weight", 1) * network.length
-    if toll_weight:
+        demand = parse_trips(trips, network.zones, stated)
+    toll, distance, multiplier = (given | stated).values()
+    fixed_cost = as_vector(distance or 0.0, "distance_weight", 1) * network.length
+    if toll:
         if network.toll is None:
-            raise source.error("toll_weight is given, but the links have no column of tolls")
-        fixed_cost += as_vector(toll_weight, "toll_weight", 1) * network.toll
+            name = "toll_weight" if toll_weight else f"<{_TOLL.upper()}>"
+            raise source.error(f"{name} is given, but the links have no column of tolls")
+        fixed_cost += as_vector(toll, "toll_weight", 1) * network.toll
+    if multiplier is not None:
+        with np.errstate(over="ignore"):
+            demand = demand * multiplier
     return from_traffic(
         network.tails,
         network.heads,
@@ -70,13 +90,14 @@ def read_problem(
     )
 
 
-def parse_network(source: Source) -> Network:
-    """Read a *_net.tntp file."""
+def parse_network(source: Source, factors: Factors | None = None) -> Network:
+    """Read a *_net.tntp file, and fill in the `factors` that it states."""
     file = _Sections(source)
     if file.body.lstrip().startswith(b"origin"):
         raise source.error("this is a file of trips; give the network file first and the trips second")
     zones, nodes, links = (file.count(f"number of {what}") for what in ("zones", "nodes", "links"))
     first_thru_node = file.count("first thru node")
+    file.fill_in(factors or {})
     stored.check_shape(source, "the network", (nodes, nodes))
     if zones > nodes or first_thru_node > nodes + 1:
         raise source.error(f"the zones and the first thru node must be among the {nodes} nodes")
@@ -95,8 +116,8 @@ def parse_network(source: Source) -> Network:
     return Network(zones, nodes, first_thru_node, tails, heads, capacity, length, time, b, power, toll)
 
 
-def parse_trips(source: Source, zones: int) -> Matrix:
-    """Read a *_trips.tntp file, as a zones × zones matrix with a row for each origin."""
+def parse_trips(source: Source, zones: int, factors: Factors | None = None) -> Matrix:
+    """Read a *_trips.tntp file, as a zones × zones matrix with a row for each origin, and its `factors`."""
     file = _Sections(source)
     if "number of links" in file.tags:
         raise source.error("this is a network file; the second file must hold the trips")
@@ -104,7 +125,9 @@ def parse_trips(source: Source, zones: int) -> Matrix:
         raise source.error(
             f"it has {stated} zones, but the network has {zones}", file.tags["number of zones"][1]
         )
-    words = Words(source, file.body.replace(b":", b" : ").replace(b";", b" ").replace(b"origin", b" origin "))
+    file.fill_in(factors or {})
+    text = file.body if b":" in file.body else _DESTINATION_COMMA.sub(rb"\1:", file.body)
+    words = Words(source, text.replace(b":", b" : ").replace(b";", b" ").replace(b"origin", b" origin "))
     headings, colons = _trip_layout(words)
     origins = words.rows(headings + 1).integers(0, "the origin", 1, zones) - 1
     origins = origins[np.searchsorted(headings, colons) - 1]
@@ -153,6 +176,14 @@ class _Sections:
 
     def count(self, key: str) -> int:
         return int(self.value(key).integers(0, f"<{key.upper()}>")[0])
+
+    def fill_in(self, factors: Factors) -> None:
+        for key in sorted(factors.keys() & self.tags.keys()):
+            rows, name = self.value(key), f"<{key.upper()}>"
+            value = float((_not_negative(rows, 0, name) if key == _MULTIPLIER else rows.numbers(0, name))[0])
+            if factors[key] not in (None, value):
+                raise rows.error(f"{name} is {value:.15g}, but the network file has {factors[key]:.15g}", 0)
+            factors[key] = value
 
     def check_ending(self) -> None:
         last = self.body.rpartition(b"\n")[2]

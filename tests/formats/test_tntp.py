@@ -47,6 +47,8 @@ def parsed(tmp_path, net=NET, trips=TRIPS, save=str.encode):
         lambda text: bz2.compress(text.replace(".", ",").encode("utf-8-sig")),
         lambda text: text.replace("2.5", "2.5D0").replace(" : ", ":").rstrip().encode(),
         lambda text: ("A title\n" + text.replace(";", "")).encode(),
+        lambda text: text.replace(":", ",").encode(),
+        lambda text: text.replace(" : ", ",").replace("Origin 1\n", "Origin 1").replace(".", ",").encode(),
     ],
 )
 def test_every_spelling_gives_the_same_network(tmp_path, save):
@@ -68,6 +70,42 @@ def test_the_weights_enter_the_equilibrium(tmp_path, weights, direct, through):
     v = (20 + through - direct) / 2
     beckmann = direct * v + v**2 / 2 + through * (20 - v) + (20 - v) ** 2 / 2
     assert problem.objective(sparsecp.solve(problem).x) == pytest.approx(beckmann, rel=1e-7)
+
+
+def tagged(text, tags):
+    return text.replace("<END OF", tags + "\n<END OF")
+
+
+@pytest.mark.parametrize(
+    ("in_net", "in_trips", "weights", "direct"),
+    [
+        ("<TOLL FACTOR> 1", "", {}, 8),
+        ("", "<toll factor> 1", {}, 8),
+        ("<TOLL FACTOR> 0.5", "<TOLL FACTOR> 5e-1\n<DISTANCE FACTOR> 2", {}, 11),
+        ("<TOLL FACTOR> 1", "<TOLL FACTOR> 2", {"toll_weight": 0}, 6),
+        ("<TOLL FACTOR> 9\n<DISTANCE FACTOR> 2", "", {"toll_weight": 0.5}, 11),
+        ("", "<DEMAND MULTIPLIER> 2", {}, 16),
+        ("<DEMAND MULTIPLIER> 2", "<DEMAND MULTIPLIER> 2", {}, 16),
+    ],
+)
+def test_the_stated_factors_apply_unless_weights_are_given(tmp_path, in_net, in_trips, weights, direct):
+    parsed(tmp_path, tagged(NET, in_net), tagged(TRIPS, in_trips))
+    problem = sparsecp.read(tmp_path / "a_net.tntp", tmp_path / "a_trips.tntp", **weights)
+    assert problem.link_flows(sparsecp.solve(problem).x)[0] == pytest.approx(direct)
+
+
+@pytest.mark.parametrize(
+    ("in_net", "in_trips", "message"),
+    [
+        ("<TOLL FACTOR> 1", "<TOLL FACTOR> 2", "line 3: <TOLL FACTOR> is 2, but the network file has 1"),
+        ("", "<DEMAND MULTIPLIER> -1", "line 3: <DEMAND MULTIPLIER> must not be negative"),
+        ("<DISTANCE FACTOR> nan", "", "line 6: <DISTANCE FACTOR> must be a finite number"),
+    ],
+)
+def test_a_factor_that_cannot_be_applied_is_named(tmp_path, in_net, in_trips, message):
+    parsed(tmp_path, tagged(NET, in_net), tagged(TRIPS, in_trips))
+    with pytest.raises(FormatError, match=message):
+        sparsecp.read(tmp_path / "a_net.tntp", tmp_path / "a_trips.tntp")
 
 
 @pytest.mark.parametrize(
