@@ -22,7 +22,7 @@ def grid(side):
 
 
 def scattered(n, density, seed=0):
-    return dominant(sp.random_array((n, n), density=density, rng=np.random.default_rng(seed)))
+    return dominant(sp.random_array((n, n), density=density, random_state=np.random.default_rng(seed)))
 
 
 SHAPES = {
