@@ -6,11 +6,15 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from time import perf_counter
 
+from linsolve.deadline import check_time
+
 
 class Stopwatch:
     """Charges every moment to the innermost open phase, so that the phases add up to the wall time.
 
     with stopwatch("solve"): ...
+
+    No phase begins after the deadline.
     """
 
     def __init__(self) -> None:
@@ -23,6 +27,7 @@ class Stopwatch:
         self._since = perf_counter()
 
     def __call__(self, phase: str) -> "Stopwatch":
+        check_time()
         self._charge()
         self._open.append(phase)
         self.calls[phase] = self.calls.get(phase, 0) + 1

@@ -14,7 +14,7 @@ from sparsecp.preparation.preparation import Preparation
 from sparsecp.problems.arrays import Vector
 from sparsecp.problems.model import Changes, model_of
 from sparsecp.problems.problem import LCP, Problem
-from sparsecp.result import Callback, Iteration, Result, Status
+from sparsecp.result import Callback, Iteration, Result
 from sparsecp.text.cautions import warn
 
 
@@ -143,7 +143,7 @@ class Solver:
             result = run.result(self._guess() if x0 is None else x0)
         if result.success:
             self._solutions = [*self._solutions[-1:], result.x.copy()]
-        elif result.status is Status.INTERRUPTED:  # perhaps in the middle of an update
+        if run.cut_short:
             self._preparation.forget(self._problem)
         for caution in run.cautions:
             warn(caution)

@@ -8,7 +8,8 @@ from needs import ROOT
 
 # A part may import from itself, and from the parts on earlier lines. Every file belongs to one.
 LAYERS = [
-    "linsolve.protocol linsolve.settings linsolve.stopwatch",
+    "linsolve.protocol linsolve.settings linsolve.deadline",
+    "linsolve.stopwatch",
     "linsolve.sparse linsolve.names",
     "linsolve.options linsolve.analysis",
     "linsolve.engine",

@@ -6,11 +6,15 @@ from time import perf_counter
 
 import numpy as np
 
+from linsolve.sparse.ranks import ONE_PROCESS
 from linsolve.strategy import Strategy
 from sparsecp.methods.base import Point
 from sparsecp.options import Options
 from sparsecp.preparation.scaled import ScaledProblem
 from sparsecp.result import Callback, Iteration, Status
+
+# Seconds in which an iteration may still end, and so leave its point and its analysis, before it is cut short.
+OVERTIME = 0.25
 
 
 class LimitReached(Exception):
@@ -40,7 +44,18 @@ class Journal:
         if len(self.history) >= self._options.max_iter:
             raise LimitReached(Status.ITERATION_LIMIT, f"max_iter = {self._options.max_iter} was reached")
         if self.seconds_left() <= 0:
-            raise LimitReached(Status.TIME_LIMIT, f"time_limit = {self._options.time_limit:g} s was reached")
+            raise LimitReached(Status.TIME_LIMIT, self.out_of_time())
+
+    @property
+    def deadline(self) -> float:
+        """For work within an iteration. Ranks have none, since all must stop at the same place."""
+        limit = self._options.time_limit
+        alone = self._strategy.ranks is ONE_PROCESS
+        return self._began + limit + OVERTIME if limit is not None and alone else np.inf
+
+    def out_of_time(self, not_begun: str = "") -> str:
+        limit = f"time_limit = {self._options.time_limit:g} s"
+        return f"{limit} is too short: {not_begun}" if not_begun else f"{limit} was reached"
 
     def record(self, name: str, scaled: ScaledProblem, point: Point) -> None:
         entry = Iteration(

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from linsolve import LinearSolverError
 from linsolve.choice import ALWAYS_DIRECT
+from linsolve.deadline import OutOfTime, until
 from linsolve.protocol import UnsuitableBackendError
 from sparsecp.methods.base import Stalled
 from sparsecp.methods.journal import Journal, LimitReached
@@ -51,16 +52,20 @@ class Run:
         self._proof: Proof | None = None
         self._searched: list[ScaledProblem] = []  # the forms in which a proof was sought
         self.cautions: list[str] = []
+        self.cut_short = False  # whether it was stopped in the middle of some work
 
     def result(self, x0: Vector | None) -> Result:
         try:
-            status, cause = self._solve(x0)
+            with until(self._journal.deadline):
+                status, cause = self._solve(x0)
+        except OutOfTime as late:
+            status, cause, self.cut_short = Status.TIME_LIMIT, self._journal.out_of_time(str(late)), True
         except LimitReached as limit:
             status, cause = limit.status, str(limit)
         except EvaluationError as error:
             status, cause = Status.EVALUATION_ERROR, str(error)
         except KeyboardInterrupt:
-            status, cause = Status.INTERRUPTED, "Ctrl-C"
+            status, cause, self.cut_short = Status.INTERRUPTED, "Ctrl-C", True
         verdict = self._final_verdict(x0)
         history = tuple(self._journal.history)
         worst = worst_rows(verdict, self._problem)
