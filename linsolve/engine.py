@@ -30,6 +30,10 @@ class Engine:
     def solve(self, b: Vector, *, rtol: float, transpose: bool) -> Solution:
         raise NotImplementedError
 
+    def precondition(self, r: Vector) -> Vector:
+        """A quick answer, linear in r: one cycle, or one pass through a factor."""
+        raise NotImplementedError
+
     def improve(self) -> bool:
         """After a poor answer, prepare in a way that may do better. False if none is left."""
         return False

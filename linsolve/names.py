@@ -21,6 +21,8 @@ BUILT_IN = {
     "cholmod": BuiltIn("linsolve.direct.cholmod", "Cholmod"),
     "superlu": BuiltIn("linsolve.direct.superlu", "SuperLU"),
     "amg": BuiltIn("linsolve.iterative.amg", "AMG", factorizes=False),
+    "jacobi": BuiltIn("linsolve.iterative.one_level", "Jacobi", factorizes=False),
+    "approx-chol": BuiltIn("linsolve.iterative.one_level", "ApproximateCholesky", factorizes=False),
     "petsc": BuiltIn("linsolve.petsc.backend", "Petsc"),
 }
 

@@ -7,11 +7,15 @@ from linsolve.analysis.saddle import Saddle
 from linsolve.analysis.structure import Structure
 from linsolve.direct.refinement import Refined
 from linsolve.engine import Engine, ForeignEngine
+from linsolve.graphs.elimination import NodeSystem
+from linsolve.graphs.preconditioners import Approximate, Assembled, Diagonal
 from linsolve.iterative.constrained import ConstrainedAMG
 from linsolve.names import BUILT_IN, factories
 from linsolve.options import LinearOptions
 from linsolve.protocol import Backend, BackendUnavailableError
 from linsolve.stopwatch import loading
+
+PRECONDITIONERS = {"jacobi": Diagonal, "approx-chol": Approximate}
 
 
 def backends() -> dict[str, str | None]:
@@ -29,8 +33,16 @@ def create(name: str, options: LinearOptions, structure: Structure) -> Engine:
         return engine_of(factories()[name]())
     if reason := unavailable(name):
         raise BackendUnavailableError(reason)
+    if name in PRECONDITIONERS and structure.network:
+        return NodeSystem(options, lambda _: PRECONDITIONERS[name]())
+    if structure.network:
+        return NodeSystem(options, lambda network: Assembled(network, _plain(name, options)))
     if name == ConstrainedAMG.name and (saddle := Saddle.of(structure)):
         return ConstrainedAMG(options, saddle)
+    return _plain(name, options)
+
+
+def _plain(name: str, options: LinearOptions) -> Engine:
     backend = getattr(_module(name), BUILT_IN[name].backend)(options)
     return (
         backend

@@ -71,8 +71,12 @@ def _widest_level(graph: Matrix) -> tuple[int, float]:
     return order.size, float((np.arange(1, order.size) - position[parents[order[1:]]]).max(initial=1))
 
 
+def dense_length(n: int) -> float:
+    return max(200, 10 * n**0.5)
+
+
 def dense_rows(matrix: Matrix) -> Vector:
-    return np.diff(matrix.indptr) > max(200, 10 * np.sqrt(matrix.shape[0]))
+    return np.diff(matrix.indptr) > dense_length(matrix.shape[0])
 
 
 def symmetric_pattern(matrix: Matrix) -> Matrix:

@@ -7,6 +7,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from linsolve.analysis.fill import Estimate, estimate, is_flat, symmetric_pattern
+from linsolve.analysis.growth import expands
+from linsolve.analysis.network import Network
 from linsolve.protocol import Matrix, Vector
 from linsolve.sparse.matrices import abs_of, asymmetry, row_maxima, with_values
 from linsolve.sparse.ranks import ONE_PROCESS, Ranks
@@ -98,6 +100,15 @@ class Structure:
     def predicted(self) -> Estimate:
         """The size and cost of a Cholesky factor."""
         return estimate(self.matrix if self.symmetric else symmetric_pattern(self.matrix))
+
+    @cached_property
+    def expands(self) -> bool:
+        """Whether the graph has no small separators, as one with hubs."""
+        return expands(self.matrix)
+
+    @cached_property
+    def network(self) -> Network | None:
+        return Network.of(self.matrix, self.diagonal, ROUNDING_ASYMMETRY)
 
     @property
     def flat(self) -> bool:

@@ -154,6 +154,9 @@ class Refined(Engine):
             x[self._dropped] = 0.0
         return Solution(x, residual, residual <= rtol)
 
+    def precondition(self, r: Vector) -> Vector:
+        return self.backend.solve(r, rtol=0.0, transpose=False)
+
     def statistics(self) -> Statistics:
         own = self.backend.statistics() if hasattr(self.backend, "statistics") else {}
         return {**own, "regularization": self.regularization, "refinement_steps": self.refinements}

@@ -20,8 +20,6 @@ PATIENCE = 60
 SLOWDOWN = 2.0
 # When d goes into a set-up, it is capped at this multiple of the row's size: enough to decouple the row.
 LARGEST_BUILT_IN = 1e6
-# Below this accuracy, CG's recurrence may drift from the true residual.
-TRUSTED_RECURRENCE = 1e-7
 # A solve is judged after this many iterations, half of what it costs to learn modes, and each time they double.
 LEARNING_AFTER = 25
 # Modes are learnt once the solves have taken the second number of iterations beyond the first for each digit.
@@ -56,11 +54,7 @@ class AMG(Engine):
     def analyze(self, matrix: Matrix, structure: Structure) -> None:
         if matrix.indices.dtype != np.int32:
             raise UnsuitableBackendError("amg takes at most 2³¹ nonzeros. Choose the linear solver petsc.")
-        self.method = self._options.krylov
-        if self.method == "auto":
-            self.method = "cg" if structure.symmetric and structure.diagonal.min(initial=0) >= 0 else "gmres"
-        elif self.method == "cg" and not structure.symmetric:
-            raise UnsuitableBackendError("cg needs a symmetric matrix, and this one is not. Choose gmres.")
+        self.method = krylov.method_for(self._options.krylov, structure)
         self.coarsening = _coarsening(self._options.coarsening, structure)
         self.frame, self._structure, self._hierarchy = self.coarsening.frame, structure, None
         self._wasted = 0.0
@@ -161,11 +155,9 @@ class AMG(Engine):
         return self._confirmed(self.hierarchy.solve(b, self._weights, rtol, max_iter, self.method), b, rtol)
 
     def _confirmed(self, solution: Solution, b: Vector, rtol: float) -> Solution:
-        if self.method == "cg" and 0 < solution.residual < TRUSTED_RECURRENCE:
-            left = self._weights * (b - self.hierarchy.apply(solution.x))
-            residual = krylov.norm(left) / krylov.norm(self._weights * b)
-            solution = replace(solution, residual=residual, converged=residual <= rtol)
-        return solution
+        if self.method != "cg":
+            return solution
+        return krylov.confirmed(solution, self.hierarchy.apply, b, self._weights, rtol)
 
     def _transpose(self) -> "AMG":
         if self._transposed is None:

@@ -5,7 +5,9 @@ from typing import TypeAlias
 
 import numpy as np
 
-from linsolve.protocol import Solution, Vector
+from linsolve.analysis.structure import Structure
+from linsolve.deadline import check_time
+from linsolve.protocol import Solution, UnsuitableBackendError, Vector
 
 Map: TypeAlias = Callable[[Vector], Vector]
 
@@ -13,6 +15,16 @@ Map: TypeAlias = Callable[[Vector], Vector]
 RESTART = 30
 # A restart cycle that leaves this share of the residual has stagnated.
 STAGNATION = 0.9
+# Below this accuracy, CG's recurrence may drift from the true residual.
+TRUSTED_RECURRENCE = 1e-7
+
+
+def method_for(asked: str, structure: Structure) -> str:
+    if asked == "auto":
+        return "cg" if structure.symmetric and structure.diagonal.min(initial=0) >= 0 else "gmres"
+    if asked == "cg" and not structure.symmetric:
+        raise UnsuitableBackendError("cg needs a symmetric matrix, and this one is not. Choose gmres.")
+    return asked
 
 
 def dot(left: Vector, right: Vector) -> float:
@@ -45,6 +57,7 @@ def cg(
     size = norm(weights * b)
     residual, product, iterations = float(size > 0), 1.0, 0
     while residual > rtol and iterations < max_iter:
+        check_time()
         z = precondition(r)
         previous, product = product, dot(r, z)
         p *= product / previous
@@ -56,6 +69,14 @@ def cg(
         residual = advance(x, r, p, image, weights, product / curvature) / size
         iterations += 1
     return Solution(x, residual, residual <= rtol, iterations)
+
+
+def confirmed(solution: Solution, apply: Map, b: Vector, weights: Vector, rtol: float) -> Solution:
+    """An answer of `cg` with its true residual, where the recurrence's is in doubt."""
+    if not 0 < solution.residual < TRUSTED_RECURRENCE:
+        return solution
+    residual = norm(weights * (b - apply(solution.x))) / norm(weights * b)
+    return Solution(solution.x, residual, residual <= rtol, solution.iterations)
 
 
 def gmres(apply: Map, precondition: Map, b: Vector, weights: Vector, rtol: float, max_iter: int) -> Solution:
@@ -89,6 +110,7 @@ def gmres_cycle(
     rest = [norm(r)]
     basis, directions = [r / rest[0]], []
     for k in range(steps):
+        check_time()
         direction = precondition(basis[k] / weights)
         w = weights * apply(direction)
         column = triangle[:, k]

@@ -48,6 +48,12 @@ def shares(indptr: Vector, nonzeros: int) -> list[tuple[int, int]]:
     return list(zip(cuts, cuts[1:], strict=False))
 
 
+def even_ranges(count: int, nonzeros: int) -> list[tuple[int, int]]:
+    """The same for `count` items that all take equally long."""
+    pieces = _pieces(nonzeros)
+    return [(count * k // pieces, count * (k + 1) // pieces) for k in range(pieces)]
+
+
 def parts(rows: Vector, nonzeros: int) -> list[tuple[Vector]]:
     """The same for a list of rows."""
     return [(part,) for part in np.array_split(rows, _pieces(nonzeros))]

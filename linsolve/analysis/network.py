@@ -1,0 +1,44 @@
+"""Recognizing a network: J = [[D, −Aᵀ], [A, E]], with D and E diagonal and at most two entries in a column of A.
+
+The rows may come in any order. The entries of a column need not be opposite, so units, gains and the two sides of a
+transport problem make no difference.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from linsolve.protocol import Matrix, Vector
+from linsolve.stopwatch import loading
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """The rows of D are `arcs`, and those of E `nodes`. Both are in breadth-first order, which suits the cache."""
+
+    arcs: Vector
+    nodes: Vector
+    ends: Vector  # of each arc, two places among the nodes; the same twice if it has one end
+    entries: Vector  # of A, at those ends; the second is 0 if there is one end
+    levels: Vector  # prices of the nodes that the arcs of a spanning forest do not feel
+
+    @classmethod
+    def of(cls, matrix: Matrix, diagonal: Vector, tolerance: float) -> "Network | None":
+        """None unless J has this form, with entries that mirror each other to the relative `tolerance`."""
+        if diagonal.min(initial=0.0) < 0 or not _mostly_short(matrix, diagonal):
+            return None
+        with loading():
+            from linsolve.analysis.network_kernels import walk
+
+        found, *parts = walk(matrix.indptr, matrix.indices, matrix.data, diagonal, tolerance)
+        return cls(*parts) if found and parts[0].size else None
+
+    def same_graph(self, other: "Network") -> bool:
+        pairs = (self.arcs, other.arcs), (self.nodes, other.nodes), (self.ends, other.ends)
+        return all(np.array_equal(mine, theirs) for mine, theirs in pairs)
+
+
+def _mostly_short(matrix: Matrix, diagonal: Vector) -> bool:
+    """The rows of arcs hold half of all couplings. This spares most other matrices the loading of a kernel."""
+    lengths = np.diff(matrix.indptr)
+    return bool(2 * lengths.sum(where=lengths <= 3) >= matrix.nnz - diagonal.size and lengths.min() <= 3)

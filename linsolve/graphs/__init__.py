@@ -1,0 +1,1 @@
+"""Networks, and the Laplacians of their graphs."""

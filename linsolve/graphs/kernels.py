@@ -1,0 +1,74 @@
+"""Compiled loops over the edges of a graph. Edge e is the row c[e] of C, with its two entries at `ends[e]`."""
+
+import numpy as np
+
+from linsolve.protocol import Vector
+from linsolve.sparse.compiling import kernel
+
+
+@kernel
+def multiply(lo: int, hi: int, ends: Vector, c: Vector, x: Vector) -> Vector:
+    """CᵀC x, for these edges. Forming the difference first keeps a heavy edge's rounding between its two ends."""
+    out = np.zeros(x.size)
+    for e in range(lo, hi):
+        u, v = ends[e, 0], ends[e, 1]
+        flow = c[e, 0] * x[u] + c[e, 1] * x[v]
+        out[u] += c[e, 0] * flow
+        out[v] += c[e, 1] * flow
+    return out
+
+
+@kernel
+def degrees(lo: int, hi: int, ends: Vector, c: Vector, size: int) -> Vector:
+    out = np.zeros(size)
+    for e in range(lo, hi):
+        out[ends[e, 0]] += c[e, 0] ** 2
+        out[ends[e, 1]] += c[e, 1] ** 2
+    return out
+
+
+@kernel
+def weigh(
+    lo: int, hi: int, arcs: tuple[Vector, ...], d: Vector, least: float, out: tuple[Vector, ...]
+) -> None:
+    """For each arc: its diagonal with d, the root of its conductance, its weight in a residual, and its row of C."""
+    rows, entries, diagonal, sizes = arcs
+    resistances, roots, weights, c = out
+    for e in range(lo, hi):
+        own = d[rows[e]]
+        root = 1 / np.sqrt(max(diagonal[e] + own, least * sizes[e]))
+        resistances[e], roots[e] = diagonal[e] + own if root else 0.0, root
+        weights[e] = np.sqrt(sizes[e]) / (sizes[e] + own)
+        c[e, 0], c[e, 1] = root * entries[e, 0], root * entries[e, 1]
+
+
+@kernel
+def condense(lo: int, hi: int, ends: Vector, c: Vector, roots: Vector, f: Vector, size: int) -> Vector:
+    """What the arcs bring to the nodes when f alone drives them."""
+    out = np.zeros(size)
+    for e in range(lo, hi):
+        flow = roots[e] * f[e]
+        out[ends[e, 0]] += c[e, 0] * flow
+        out[ends[e, 1]] += c[e, 1] * flow
+    return out
+
+
+@kernel
+def expand(
+    lo: int, hi: int, ends: Vector, c: Vector, arcs: tuple[Vector, ...], prices: Vector, f: Vector, x: Vector
+) -> tuple[Vector, float]:
+    """Add to x the flows that f and the prices drive, and leave in f its residual.
+
+    Returns what those flows bring to the nodes, and the square of the weighted residual.
+    """
+    resistances, roots, weights = arcs
+    out, left = np.zeros(prices.size), 0.0
+    for e in range(lo, hi):
+        u, v, root = ends[e, 0], ends[e, 1], roots[e]
+        flow = root * f[e] + (c[e, 0] * prices[u] + c[e, 1] * prices[v])
+        out[u] += c[e, 0] * flow
+        out[v] += c[e, 1] * flow
+        x[e] += root * flow
+        f[e] = flow * (1 / root - resistances[e] * root) if root else 0.0
+        left += (weights[e] * f[e]) ** 2
+    return out, left
