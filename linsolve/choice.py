@@ -5,6 +5,7 @@ from math import inf
 
 from linsolve import registry
 from linsolve.analysis import memory
+from linsolve.analysis.network import Network
 from linsolve.analysis.saddle import Saddle
 from linsolve.analysis.structure import Structure
 from linsolve.iterative.multigrid.frame import diffusion_like
@@ -25,6 +26,11 @@ WORK_OF_A_CYCLE, FEWEST_CYCLES = 150, 30
 SUPERLU_SLOWER = 8
 # The share of the available memory that `auto` lets a predicted factor take.
 MEMORY_SHARE = 0.6
+# Without separators a factor is the last resort only up to these operations, were it full. Hubs leave a hundredth.
+LAST_RESORT_WORK = 1e13
+# Preconditioners that cost next to nothing, and the iterations that one has for a solve before the next takes over.
+# An approximate factor and its solves cost about as much.
+CHEAP, TRIAL_ITERATIONS = ("jacobi", "spanning-tree"), 100
 
 
 @dataclass(frozen=True)
@@ -35,16 +41,25 @@ class Choice:
     reason: str
     patience: float = inf  # Krylov iterations that cost as much as a factorization by the second backend
 
+    @property
+    def on_trial(self) -> bool:
+        return self.names[0] in CHEAP and "approx-chol" in self.names
+
 
 def choose(structure: Structure, options: LinearOptions) -> Choice:
     matrix = structure.matrix
     if matrix.shape[0] < ALWAYS_DIRECT and options.memory_limit is None:
         direct, reason = _direct(structure.kind)
         return Choice(direct, f"{reason}; small enough to factorize")
+    if network := structure.large_network:
+        return _for_network(network)
+    if structure.positive_diagonal and structure.original.expands:
+        if choice := _without_separators(structure):
+            return choice
     constrained = _constrained_kind(structure)
     direct, reason = _direct(constrained or structure.kind)
     predicted = structure.predicted
-    words, slower = (1, 1) if direct[0] == "cholmod" else (3, SUPERLU_SLOWER)
+    words, slower = 1 if direct[0] == "cholmod" else 3, _slower(direct)
     needed, room = 8 * words * predicted.nonzeros, memory.available_bytes(options.memory_limit)
     reason += f"; a factor is predicted to have {predicted.nonzeros:.1e} nonzeros ({needed / 1e9:.2g} GB)"
     if constrained:
@@ -59,6 +74,33 @@ def choose(structure: Structure, options: LinearOptions) -> Choice:
         patience = slower * (FEWEST_CYCLES + predicted.work / (WORK_OF_A_CYCLE * matrix.nnz))
         return Choice(("amg", *direct), f"{reason}, which costs more than multigrid", patience)
     return Choice((*direct, "amg"), f"{reason}, which costs less than multigrid")
+
+
+def _for_network(network: Network) -> Choice:
+    direct, reason = _direct("symmetric")[0], f"the matrix is a network's, with {network.nodes.size:,} nodes"
+    if not network.expands:
+        return Choice(("approx-chol", *direct), f"{reason} and the small separators of a mesh")
+    names = "spanning-tree", "approx-chol", *_last_resort(direct, network.nodes.size**3 / 3)
+    return Choice(names, f"{reason} and no small separators")
+
+
+def _without_separators(structure: Structure) -> Choice | None:
+    """None where even a full factor is cheap."""
+    suited, work = diffusion_like(structure.original), structure.predicted.work
+    direct = _direct("symmetric" if structure.symmetric else "general")[0]
+    if _slower(direct) * work <= (WORK_IF_SUITED if suited else WORK_IF_UNSUITED) * structure.matrix.nnz:
+        return None
+    iterative = (*CHEAP, "approx-chol") if suited and structure.symmetric else ("jacobi", "amg")
+    reason = "the graph has no small separators, so a factor or multigrid would fill in"
+    return Choice((*iterative, *_last_resort(direct, work)), reason)
+
+
+def _last_resort(direct: tuple[str, ...], work: float) -> tuple[str, ...]:
+    return tuple(name for name in direct if _slower((name,)) * work <= LAST_RESORT_WORK)
+
+
+def _slower(direct: tuple[str, ...]) -> float:
+    return 1 if direct[0] == "cholmod" else SUPERLU_SLOWER
 
 
 def _suited(structure: Structure) -> bool:

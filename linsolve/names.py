@@ -22,9 +22,13 @@ BUILT_IN = {
     "superlu": BuiltIn("linsolve.direct.superlu", "SuperLU"),
     "amg": BuiltIn("linsolve.iterative.amg", "AMG", factorizes=False),
     "jacobi": BuiltIn("linsolve.iterative.one_level", "Jacobi", factorizes=False),
+    "spanning-tree": BuiltIn("linsolve.iterative.one_level", "SpanningTree", factorizes=False),
     "approx-chol": BuiltIn("linsolve.iterative.one_level", "ApproximateCholesky", factorizes=False),
     "petsc": BuiltIn("linsolve.petsc.backend", "Petsc"),
 }
+
+# A user's backend may have the name of any other built-in one, and is then meant by it.
+RESERVED = ("auto", "cholmod", "superlu", "amg", "petsc")
 
 _registered: dict[str, Callable[[], Backend]] = {}
 
@@ -33,7 +37,7 @@ def register(name: str, factory: Callable[[], Backend]) -> None:
     """Make `name` usable wherever a linear solver is named. `factory()` returns a new backend."""
     if not isinstance(name, str) or not callable(factory):
         raise TypeError("register takes a name and a callable, such as a class, that returns a backend")
-    if name.strip().lower() in ("auto", *BUILT_IN):
+    if name.strip().lower() in RESERVED:
         raise ValueError(f"{name!r} is a built-in name; choose another")
     _registered[name] = factory
 
@@ -42,6 +46,10 @@ def known_name(name: str) -> str:
     if name == "auto" or name in BUILT_IN:
         return name
     return chosen(name, ("auto", *BUILT_IN, *factories()), "linear solver")
+
+
+def is_users(name: str) -> bool:
+    return name not in RESERVED and name in factories()
 
 
 def factories() -> dict[str, Callable[[], Backend]]:

@@ -8,14 +8,14 @@ from linsolve.analysis.structure import Structure
 from linsolve.direct.refinement import Refined
 from linsolve.engine import Engine, ForeignEngine
 from linsolve.graphs.elimination import NodeSystem
-from linsolve.graphs.preconditioners import Approximate, Assembled, Diagonal
+from linsolve.graphs.preconditioners import Assembled
+from linsolve.iterative.amg import AMG
 from linsolve.iterative.constrained import ConstrainedAMG
-from linsolve.names import BUILT_IN, factories
+from linsolve.iterative.one_level import Jacobi
+from linsolve.names import BUILT_IN, factories, is_users
 from linsolve.options import LinearOptions
 from linsolve.protocol import Backend, BackendUnavailableError
 from linsolve.stopwatch import loading
-
-PRECONDITIONERS = {"jacobi": Diagonal, "approx-chol": Approximate}
 
 
 def backends() -> dict[str, str | None]:
@@ -29,26 +29,22 @@ def unavailable(name: str) -> str | None:
 
 
 def create(name: str, options: LinearOptions, structure: Structure) -> Engine:
-    if name not in BUILT_IN:
+    if name == options.name and is_users(name):
         return engine_of(factories()[name]())
     if reason := unavailable(name):
         raise BackendUnavailableError(reason)
-    if name in PRECONDITIONERS and structure.network:
-        return NodeSystem(options, lambda _: PRECONDITIONERS[name]())
-    if structure.network:
-        return NodeSystem(options, lambda network: Assembled(network, _plain(name, options)))
-    if name == ConstrainedAMG.name and (saddle := Saddle.of(structure)):
-        return ConstrainedAMG(options, saddle)
-    return _plain(name, options)
-
-
-def _plain(name: str, options: LinearOptions) -> Engine:
     backend = getattr(_module(name), BUILT_IN[name].backend)(options)
-    return (
-        backend
-        if isinstance(backend, Engine)
-        else Refined(backend, getattr(backend, "takes_any_values", False))
-    )
+    any_values = getattr(backend, "takes_any_values", False)
+    engine: Engine = backend if isinstance(backend, Engine) else Refined(backend, any_values)
+    if isinstance(engine, Jacobi):
+        return NodeSystem(options, engine.for_graphs()) if structure.network else engine
+    if name == AMG.name and (saddle := Saddle.of(structure)):
+        return ConstrainedAMG(options, saddle)
+    if name == AMG.name or isinstance(engine, Refined):
+        network = structure.network if name == AMG.name else structure.large_network
+        if network:
+            return NodeSystem(options, Assembled(network, engine))
+    return engine
 
 
 def engine_of(backend: Backend) -> Engine:

@@ -3,11 +3,13 @@
 Nothing here checks or copies its arguments. `LinearSolver` does that for users.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from linsolve import registry
 from linsolve.analysis.structure import Structure
-from linsolve.choice import Choice, choose
+from linsolve.choice import TRIAL_ITERATIONS, Choice, choose
 from linsolve.engine import Engine
 from linsolve.names import BUILT_IN
 from linsolve.options import LinearOptions
@@ -131,13 +133,9 @@ class Strategy:
         self._take_up_matrix()
         if self._engine is None:
             self.name, self.reason = self.choice().names[0], self.choice().reason
-            engine = (
-                registry.create(self.name, self.options, self.structure)
-                if self._own is None
-                else registry.engine_of(self._own)
-            )
-            engine.stopwatch = self.stopwatch
             with self.stopwatch("analysis"):
+                engine = self._created()
+                engine.stopwatch = self.stopwatch
                 engine.analyze(self.structure.matrix, self.structure)
             self._engine, self._analysed, self._values_set = engine, self.structure, False
         if not self._values_set:
@@ -145,6 +143,14 @@ class Strategy:
                 self._engine.set_values(self.structure.matrix)
             self._values_set = True
         return self._engine
+
+    def _created(self) -> Engine:
+        if self._own is not None:
+            return registry.engine_of(self._own)
+        most = self.options.krylov_max_iter
+        allowed = min(most, TRIAL_ITERATIONS) if self.choice().on_trial else most
+        options = self.options if allowed == most else replace(self.options, krylov_max_iter=allowed)
+        return registry.create(self.name, options, self.structure)
 
     def factorize(self, d: Vector) -> None:
         """Prepare to solve with J + diag(d), unless that is already done."""
@@ -183,6 +189,10 @@ class Strategy:
     ) -> Solution:
         """A residual above both `rtol` and `acceptable` brings other factorizations and backends."""
         solution = self._attempt(b, rtol, transpose)
+        while self.choice().on_trial and not solution.converged and solution.iterations >= TRIAL_ITERATIONS:
+            assert self.d is not None
+            self._fall_back(self.d, f"it took {solution.iterations} iterations for one system")
+            solution = self._attempt(b, rtol, transpose)
         enough = max(rtol, acceptable, self.resigned_to)
         if not solution.residual <= enough and acceptable < np.inf:
             solution = self._insist(solution, b, rtol, transpose, enough)

@@ -22,6 +22,7 @@ METHODS = (
     "active-set",
     "coarse-to-fine",
     "gradient",
+    "prices",
     "lemke",
 )
 # The algorithms as published, and the method that each belongs to.

@@ -47,6 +47,14 @@ def estimate(matrix: Matrix) -> Estimate:
     return Estimate(min(nonzeros, matrix.shape[0] ** 2 / 2), min(work, matrix.shape[0] ** 3 / 3))
 
 
+def without_separators(matrix: Matrix, symmetric: bool) -> Estimate:
+    """The factor of such a graph is full, but for the trees that hang from it and the chains between its nodes."""
+    n = matrix.shape[0]
+    cycles = (matrix.nnz - n) / (2 if symmetric else 1) - n
+    core = float(np.clip(2 * cycles, 0, n))
+    return Estimate(min(matrix.nnz + core**2 / 2, n**2 / 2), min(matrix.nnz + core**3 / 3, n**3 / 3))
+
+
 def is_flat(matrix: Matrix, predicted: Estimate) -> bool:
     """Whether the graph has the small separators of a mesh in two dimensions."""
     return bool(predicted.work <= FLAT_WORK * matrix.nnz * np.sqrt(matrix.shape[0]))

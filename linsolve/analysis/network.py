@@ -11,6 +11,9 @@ import numpy as np
 from linsolve.protocol import Matrix, Vector
 from linsolve.stopwatch import loading
 
+# In a mesh of a few thousand nodes or more, even in three dimensions, no level has this share of them.
+WIDE = 0.15
+
 
 @dataclass(frozen=True, eq=False)
 class Network:
@@ -25,7 +28,7 @@ class Network:
     @classmethod
     def of(cls, matrix: Matrix, diagonal: Vector, tolerance: float) -> "Network | None":
         """None unless J has this form, with entries that mirror each other to the relative `tolerance`."""
-        if diagonal.min(initial=0.0) < 0 or not _mostly_short(matrix, diagonal):
+        if diagonal.min(initial=0.0) < 0 or not mostly_short(matrix):
             return None
         with loading():
             from linsolve.analysis.network_kernels import walk
@@ -33,12 +36,18 @@ class Network:
         found, *parts = walk(matrix.indptr, matrix.indices, matrix.data, diagonal, tolerance)
         return cls(*parts) if found and parts[0].size else None
 
+    @property
+    def expands(self) -> bool:
+        """Whether a breadth-first level holds a good part of all nodes, as it does where there are hubs."""
+        return bool((self.ends[:, 1] - self.ends[:, 0]).max() >= WIDE * self.nodes.size)
+
     def same_graph(self, other: "Network") -> bool:
         pairs = (self.arcs, other.arcs), (self.nodes, other.nodes), (self.ends, other.ends)
         return all(np.array_equal(mine, theirs) for mine, theirs in pairs)
 
 
-def _mostly_short(matrix: Matrix, diagonal: Vector) -> bool:
+def mostly_short(matrix: Matrix) -> bool:
     """The rows of arcs hold half of all couplings. This spares most other matrices the loading of a kernel."""
     lengths = np.diff(matrix.indptr)
-    return bool(2 * lengths.sum(where=lengths <= 3) >= matrix.nnz - diagonal.size and lengths.min() <= 3)
+    short = lengths <= 3
+    return bool(2 * (lengths * short).sum() >= matrix.nnz - lengths.size + short.sum())

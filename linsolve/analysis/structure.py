@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from linsolve.analysis.fill import Estimate, estimate, is_flat, symmetric_pattern
+from linsolve.analysis.fill import LARGEST_SEARCHED_TWICE, Estimate, estimate, is_flat, symmetric_pattern, without_separators
 from linsolve.analysis.growth import expands
-from linsolve.analysis.network import Network
+from linsolve.analysis.network import Network, mostly_short
 from linsolve.protocol import Matrix, Vector
 from linsolve.sparse.matrices import abs_of, asymmetry, row_maxima, with_values
 from linsolve.sparse.ranks import ONE_PROCESS, Ranks
@@ -16,6 +16,10 @@ from linsolve.stopwatch import loading
 
 # Asymmetry up to this is rounding, which one step of refinement makes good.
 ROUNDING_ASYMMETRY = 1e-10
+# A factor that is predicted to have this multiple of n² nonzeros is no mesh's.
+NEARLY_FULL = 0.2
+# A network is large from this many nonzeros, or from this many operations for a factor of the whole matrix.
+LARGE_NETWORK, QUICK_WORK = 200_000, 5e8
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,16 +103,33 @@ class Structure:
     @cached_property
     def predicted(self) -> Estimate:
         """The size and cost of a Cholesky factor."""
+        if self.matrix.nnz > LARGEST_SEARCHED_TWICE and self._thick_rims:
+            return without_separators(self.matrix, self.symmetric)
         return estimate(self.matrix if self.symmetric else symmetric_pattern(self.matrix))
 
     @cached_property
-    def expands(self) -> bool:
-        """Whether the graph has no small separators, as one with hubs."""
+    def _thick_rims(self) -> bool:
         return expands(self.matrix)
+
+    @property
+    def expands(self) -> bool:
+        """Whether the graph has no small separators, as one with hubs. A small mesh can look so from near."""
+        return self._thick_rims and (
+            self.matrix.nnz > LARGEST_SEARCHED_TWICE
+            or self.predicted.nonzeros >= NEARLY_FULL * self.matrix.shape[0] ** 2
+        )
 
     @cached_property
     def network(self) -> Network | None:
         return Network.of(self.matrix, self.diagonal, ROUNDING_ASYMMETRY)
+
+    @property
+    def large_network(self) -> Network | None:
+        """The same, if it repays the loading of compiled kernels."""
+        n, nonzeros = self.matrix.shape[0], self.matrix.nnz
+        if n**3 < 3 * QUICK_WORK or not mostly_short(self.matrix):
+            return None
+        return self.network if nonzeros >= LARGE_NETWORK or self.predicted.work > QUICK_WORK else None
 
     @property
     def flat(self) -> bool:

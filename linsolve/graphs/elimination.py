@@ -7,12 +7,10 @@ where the diagonals R and G include d. Conjugate gradients solve with that Lapla
 preconditioner. R and G are kept off 0, and refinement removes what that changes.
 """
 
-from collections.abc import Callable
 from typing import Protocol
 
 import numpy as np
 
-from linsolve.analysis.network import Network
 from linsolve.analysis.structure import Structure
 from linsolve.engine import Engine
 from linsolve.graphs.laplacian import Laplacian, kernels, sum_into
@@ -44,15 +42,14 @@ class Preconditioner(Protocol):
 class NodeSystem(Engine):
     takes_any_values = True
 
-    def __init__(self, options: LinearOptions, preconditioner: Callable[[Network], Preconditioner]) -> None:
+    def __init__(self, options: LinearOptions, preconditioner: Preconditioner) -> None:
         super().__init__()
-        self._options, self._made = options, preconditioner
+        self._options, self._preconditioner = options, preconditioner
+        self.iterative = preconditioner.iterative
 
     def analyze(self, matrix: Matrix, structure: Structure) -> None:
         assert structure.network is not None
         self._structure, self._network = structure, structure.network
-        self._preconditioner = self._made(self._network)
-        self.iterative = self._preconditioner.iterative
         self._ranges = even_ranges(self._network.arcs.size, 2 * self._network.arcs.size)
 
     def adopts(self, structure: Structure) -> bool:

@@ -1,4 +1,6 @@
-"""What stands in for the inverse of a Laplacian: its diagonal, an approximate factor, or any other backend."""
+"""What stands in for the inverse of a Laplacian: its diagonal, a forest, an approximate factor, or another backend."""
+
+from functools import partial
 
 import numpy as np
 import scipy.sparse as sp
@@ -12,7 +14,7 @@ from linsolve.iterative.amg import AMG
 from linsolve.iterative.krylov import Map
 from linsolve.protocol import Matrix, Statistics, Vector
 from linsolve.sparse.matrices import with_values
-from linsolve.stopwatch import Stopwatch
+from linsolve.stopwatch import Stopwatch, loading
 
 # An assembled Laplacian is lifted above the rounding of its rows' sums by this share of its diagonal.
 LIFT = 1e-14
@@ -28,6 +30,16 @@ class Diagonal:
 
     def statistics(self) -> Statistics:
         return {"krylov": "cg"}
+
+
+class Forest(Diagonal):
+    def __call__(self, laplacian: Laplacian, stopwatch: Stopwatch) -> Map:
+        with loading():
+            from linsolve.graphs import forest
+
+        with stopwatch("factorization"):
+            chosen = forest.heaviest_forest(*laplacian.edges, laplacian.ground.size)
+            return partial(forest.solve, forest.factorize(*laplacian.edges, chosen, laplacian.ground.copy()))
 
 
 class Approximate:

@@ -1,4 +1,4 @@
-"""CG or GMRES with a preconditioner that cannot fill in: the diagonal, or an approximate Cholesky factor."""
+"""CG or GMRES with a preconditioner that cannot fill in: the diagonal, a forest or an approximate factor."""
 
 from dataclasses import replace
 
@@ -7,8 +7,9 @@ import scipy.sparse as sp
 
 from linsolve.analysis.structure import Structure
 from linsolve.engine import Engine
+from linsolve.graphs.elimination import Preconditioner
 from linsolve.graphs.laplacian import Laplacian
-from linsolve.graphs.preconditioners import Approximate
+from linsolve.graphs.preconditioners import Approximate, Diagonal, Forest
 from linsolve.iterative import krylov
 from linsolve.iterative.krylov import Map
 from linsolve.iterative.multigrid.frame import smooth_vector
@@ -25,6 +26,7 @@ def unavailable() -> None:
 
 class Jacobi(Engine):
     name = "jacobi"
+    for_graphs: type[Preconditioner] = Diagonal
 
     def __init__(self, options: LinearOptions) -> None:
         super().__init__()
@@ -74,16 +76,17 @@ class ApproximateCholesky(Jacobi):
     """
 
     name = "approx-chol"
+    for_graphs: type[Preconditioner] = Approximate
 
     def __init__(self, options: LinearOptions) -> None:
         super().__init__(options)
-        self._approximate = Approximate()
+        self._approximate = self.for_graphs()
 
     def set_values(self, matrix: Matrix) -> None:
         super().set_values(matrix)
         structure = self._structure
         if structure.diagonal.min(initial=0.0) < 0:
-            raise UnsuitableBackendError("approx-chol takes no negative diagonal. Choose superlu.")
+            raise UnsuitableBackendError(f"{self.name} takes no negative diagonal. Choose superlu.")
         edges = sp.coo_array(sp.triu(matrix if structure.symmetric else (matrix + matrix.T) / 2, 1))
         smooth = smooth_vector(structure)
         skew = 1.0 if smooth is None else np.sqrt(np.abs(smooth[edges.col] / smooth[edges.row]))
@@ -101,3 +104,8 @@ class ApproximateCholesky(Jacobi):
 
     def statistics(self) -> Statistics:
         return self._approximate.statistics() | super().statistics()
+
+
+class SpanningTree(ApproximateCholesky):
+    name = "spanning-tree"
+    for_graphs = Forest

@@ -9,7 +9,7 @@ from linsolve.iterative.multigrid.frame import diffusion_like
 from sparsecp.methods.base import AnyMethod
 from sparsecp.methods.paths import homogeneous, homotopy, regularized, smoothing
 from sparsecp.methods.paths.interior import Interior
-from sparsecp.methods.shortcuts import gradient, lemke
+from sparsecp.methods.shortcuts import gradient, lemke, prices
 from sparsecp.methods.shortcuts.active_set import ActiveSet
 from sparsecp.methods.shortcuts.coarse_to_fine import CoarseToFine
 from sparsecp.methods.shortcuts.restoring import Restoring
@@ -25,6 +25,8 @@ SETBACKS, MOST_STEPS = 1, 12
 SMALL_SETBACKS, SMALL_MOST_STEPS = 4, 20
 # Iterations in which a path from a guess must halve its merit: under `auto`, and when the user named it.
 WARM_PATIENCE, GUESS_PATIENCE = 2, 4
+# The same for `prices`, whose steps grow short as the costs come near to linear.
+PRICES_PATIENCE = 3
 # Operations of a factorization that take as long as one nonzero of a product.
 DENSE_SPEED = 10
 # Blocks of gradient steps that must halve the residual on a flat mesh, where one costs as much as a factorization.
@@ -47,7 +49,7 @@ PATHS: dict[str, type[Interior | homogeneous.Homogeneous]] = {
 # Every method that a user can name.
 NAMED: dict[str, type[AnyMethod]] = {
     **PATHS,
-    **{kind.name: kind for kind in (ActiveSet, CoarseToFine, gradient.Gradient, lemke.Lemke)},
+    **{kind.name: kind for kind in (ActiveSet, CoarseToFine, gradient.Gradient, prices.Prices, lemke.Lemke)},
 }
 PUBLISHED: dict[str, Callable[[ScaledProblem, str, str], AnyMethod]] = {
     "smoothing": smoothing.PublishedSmoothing,
@@ -106,7 +108,7 @@ def retry(scaled: ScaledProblem, options: Options, x: Vector) -> Iterator[Stage]
     yield Stage(PATHS.get(options.method, Interior)(scaled), None if scaled.linear else x)
 
 
-def _impatient(method: AnyMethod, x0: Vector, patience: int) -> Stage:
+def _impatient(method: AnyMethod, x0: Vector | None, patience: int) -> Stage:
     """A path from a guess. For a linear problem a cold start is sure, so a slow path is soon given up."""
     if method.scaled.linear:
         method.patience = patience
@@ -119,6 +121,10 @@ def _shortcuts(
     """Methods that are much faster where they work, and soon stall where they do not."""
     large = scaled.ranks.count(scaled.lower) >= ALWAYS_DIRECT
     multigrid = large and scaled.strategy.built_in and not CoarseToFine.refusal(scaled.problem, options)
+    if large and not prices.Prices.refusal(scaled.problem, options) and scaled.structure.large_network:
+        if prices.suits(scaled.structure, scaled.lower, scaled.upper):
+            yield _impatient(prices.Prices(scaled), x0, PRICES_PATIENCE)
+            return
     if multigrid and (inner := substitutions.of(scaled)) and _suits_multigrid(inner):
         if x0 is not None:
             yield Stage(Restoring(inner, CoarseToFine(inner, MOST_STEPS)), x0, shortcut=True)
