@@ -42,6 +42,10 @@ class Choice:
     patience: float = inf  # Krylov iterations that cost as much as a factorization by the second backend
 
     @property
+    def without_fill(self) -> bool:
+        return self.names[0] in (*CHEAP, "approx-chol")
+
+    @property
     def on_trial(self) -> bool:
         return self.names[0] in CHEAP and "approx-chol" in self.names
 

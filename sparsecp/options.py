@@ -22,6 +22,7 @@ METHODS = (
     "active-set",
     "coarse-to-fine",
     "gradient",
+    "anderson",
     "prices",
     "lemke",
 )

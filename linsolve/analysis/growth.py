@@ -36,7 +36,9 @@ def _thick_rim(matrix: Matrix, lengths: Vector, seed: int) -> bool:
         rows, rim = rim[:taken], rim[taken:]
         rows = rows[lengths[rows] <= dense]
         counts = lengths[rows]
-        entries = np.repeat(matrix.indptr[rows] - (np.cumsum(counts) - counts), counts) + np.arange(counts.sum())
+        entries = np.repeat(matrix.indptr[rows] - (np.cumsum(counts) - counts), counts) + np.arange(
+            counts.sum()
+        )
         reached = matrix.indices[entries]
         new = np.unique(reached[~seen[reached]])
         seen[new] = True

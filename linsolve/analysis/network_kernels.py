@@ -34,7 +34,9 @@ def walk(
     sound = True
     for turn in range(3):
         for seed in range(n - 1, -1, -1):
-            if place[seed] != UNSEEN or not (turn == 2 or couplings[seed] > 2 or (turn and not diagonal[seed])):
+            if place[seed] != UNSEEN or not (
+                turn == 2 or couplings[seed] > 2 or (turn and not diagonal[seed])
+            ):
                 continue
             nodes[size], levels[size], place[seed] = seed, 1.0, size
             size += 1
@@ -46,7 +48,9 @@ def walk(
                         continue
                     if place[j] != UNSEEN:
                         e = -2 - place[j]
-                        sound &= e >= 0 and ends[e, 1] == done and abs(entries[e, 1] - a) <= tolerance * abs(a)
+                        sound &= (
+                            e >= 0 and ends[e, 1] == done and abs(entries[e, 1] - a) <= tolerance * abs(a)
+                        )
                         unanswered -= 1
                         continue
                     arcs[m], place[j], mirror = j, -2 - m, 0.0

@@ -6,7 +6,14 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from linsolve.analysis.fill import LARGEST_SEARCHED_TWICE, Estimate, estimate, is_flat, symmetric_pattern, without_separators
+from linsolve.analysis.fill import (
+    LARGEST_SEARCHED_TWICE,
+    Estimate,
+    estimate,
+    is_flat,
+    symmetric_pattern,
+    without_separators,
+)
 from linsolve.analysis.growth import expands
 from linsolve.analysis.network import Network, mostly_short
 from linsolve.protocol import Matrix, Vector

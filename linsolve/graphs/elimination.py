@@ -76,7 +76,9 @@ class NodeSystem(Engine):
         self._of_arcs, coefficients = (np.empty(m), np.empty(m), np.empty(m)), np.empty((m, 2))
         given = (network.arcs, entries, *self._arcs), d, LEAST_RESISTANCE, (*self._of_arcs, coefficients)
         side_by_side(kernels().weigh, self._ranges, *given)
-        self._laplacian = Laplacian(network.ends, coefficients, np.maximum(self._ground, LEAST_GROUND * sizes))
+        self._laplacian = Laplacian(
+            network.ends, coefficients, np.maximum(self._ground, LEAST_GROUND * sizes)
+        )
         self._precondition = self._preconditioner(self._laplacian, self.stopwatch)
 
     def solve(self, b: Vector, *, rtol: float, transpose: bool) -> Solution:

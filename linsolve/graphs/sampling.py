@@ -125,7 +125,11 @@ def _threshold(left: Vector, degrees: Vector) -> int:
 
 @kernel
 def sweep(
-    left: Vector, graph: tuple[Vector, ...], ground: Vector, star: tuple[Vector, ...], factor: tuple[Vector, ...]
+    left: Vector,
+    graph: tuple[Vector, ...],
+    ground: Vector,
+    star: tuple[Vector, ...],
+    factor: tuple[Vector, ...],
 ) -> tuple[int, int]:
     """Eliminate some of the nodes that are `left`, and write their columns into `factor`, which has room for all edges.
 

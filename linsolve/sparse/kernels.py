@@ -106,6 +106,29 @@ def first_connected(ptr: Vector, idx: Vector, among: Vector) -> Vector:
 
 
 @kernel
+def first_and_parity(ptr: Vector, idx: Vector, odd: Vector) -> tuple[Vector, Vector]:
+    """For each row, the first that it is connected to, and whether some path there has an odd number of `odd` entries."""
+    links = 2 * np.arange(ptr.size - 1)  # twice the parent, plus the parity of the way to it
+    for i in range(links.size):
+        for k in range(ptr[i], ptr[i + 1]):
+            own, other = _linked_root(links, np.int64(i)), _linked_root(links, np.int64(idx[k]))
+            if own >> 1 != other >> 1:
+                links[max(own, other) >> 1] = min(own, other) ^ (max(own, other) & 1) ^ odd[k]
+    for i in range(links.size):
+        links[i] = links[links[i] >> 1] ^ (links[i] & 1)
+    return links >> 1, links & 1 == 1
+
+
+@inner
+def _linked_root(links: Vector, i: Any) -> Any:
+    parity = 0
+    while links[i] >> 1 != i:
+        links[i] = links[links[i] >> 1] ^ (links[i] & 1)
+        i, parity = links[i] >> 1, parity ^ (links[i] & 1)
+    return 2 * i + parity
+
+
+@kernel
 def entries_in_columns(
     lo: int, hi: int, ptr: Vector, idx: Vector, val: Vector, mask: Vector, out: Vector
 ) -> None:
@@ -139,10 +162,17 @@ def keep(
 
 
 @kernel
-def largest_asymmetry(indptr: Vector, indices: Vector, values: Vector, weights: Vector) -> float:
-    """The largest wᵢwⱼ|aᵢⱼ − aⱼᵢ|. As i grows, the mirror images in each row j come up in order."""
+def largest_asymmetry(
+    indptr: Vector, indices: Vector, values: Vector, weights: Vector, rows: int, enough: float
+) -> float:
+    """The largest wᵢwⱼ|aᵢⱼ − aⱼᵢ| of the first `rows`, or one that is `enough`.
+
+    As i grows, the mirror images in each row j come up in order.
+    """
     unread, largest = indptr[:-1].copy(), 0.0
-    for i in range(weights.size):
+    for i in range(rows):
+        if largest >= enough:
+            break
         for k in range(unread[i], indptr[i + 1]):
             j, mirror = indices[k], 0.0
             if j == i:

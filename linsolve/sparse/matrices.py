@@ -10,20 +10,28 @@ from linsolve.stopwatch import loading
 SMALLEST_COMPILED = 1_500_000
 # A product with J − Jᵀ that is this small is the rounding of its sums.
 ROUNDED_SUMS = 1e-13
+# No choice depends on how much larger than this an asymmetry is. It mostly shows within this many rows.
+GROSS, FIRST_ROWS = 0.1, 1000
 
 
 def asymmetry(matrix: Matrix, row_sizes: Vector) -> float:
-    """The largest |Jᵢⱼ − Jⱼᵢ|, relative to the sizes of rows i and j. A size may be infinite."""
+    """The largest |Jᵢⱼ − Jⱼᵢ|, relative to the sizes of rows i and j; or any that is `GROSS`.
+
+    A size may be infinite.
+    """
     weights = 1 / np.sqrt(row_sizes)
     if matrix.nnz >= SMALLEST_COMPILED:
+        with loading():
+            from linsolve.sparse.kernels import largest_asymmetry
+
+        arrays = matrix.indptr, matrix.indices, matrix.data, weights
+        if (seen := largest_asymmetry(*arrays, min(FIRST_ROWS, weights.size), GROSS)) >= GROSS:
+            return float(seen)
         # One random product shows a symmetric matrix in a tenth of the time that finding each mirror image takes.
         probe = Rows(matrix).multiply_skew(weights * np.random.default_rng(0).uniform(1, 2, weights.size))
         if np.abs(weights * probe).max() <= ROUNDED_SUMS:
             return 0.0
-        with loading():
-            from linsolve.sparse.kernels import largest_asymmetry
-
-        return float(largest_asymmetry(matrix.indptr, matrix.indices, matrix.data, weights))
+        return float(largest_asymmetry(*arrays, weights.size, GROSS))
     columns = matrix.T.tocsr()
     if same_pattern(matrix, columns):
         if np.array_equal(matrix.data, columns.data):

@@ -76,6 +76,10 @@ class Rows:
         """For each row, the first of its connected part, in the graph of the rows of this mask."""
         return _kernels().first_connected(*self.arrays[:2], among).astype(np.intp)
 
+    def first_and_parity(self, odd: Vector) -> tuple[Vector, Vector]:
+        """The same among all rows, and whether a path there crosses an odd number of the entries of this mask."""
+        return _kernels().first_and_parity(*self.arrays[:2], odd)
+
 
 def _kernels() -> ModuleType:
     with loading():

@@ -11,7 +11,7 @@ from sparsecp.problems.arrays import Vector, as_bounds
 from sparsecp.problems.model import Changes, Model, model_of
 
 NEED_ALL_ROWS = (
-    *("coarse-to-fine", "gradient", "prices", "lemke"),
+    *("coarse-to-fine", "gradient", "anderson", "prices", "lemke"),
     *("certificate", "sensitivity", "check_jacobian", "compare", "write_problem"),
 )
 

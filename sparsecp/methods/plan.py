@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 
 from linsolve.choice import ALWAYS_DIRECT, has_modes
 from linsolve.iterative.amg import AMG
@@ -9,8 +10,9 @@ from linsolve.iterative.multigrid.frame import diffusion_like
 from sparsecp.methods.base import AnyMethod
 from sparsecp.methods.paths import homogeneous, homotopy, regularized, smoothing
 from sparsecp.methods.paths.interior import Interior
-from sparsecp.methods.shortcuts import gradient, lemke, prices
+from sparsecp.methods.shortcuts import coarse_to_fine, gradient, lemke, prices
 from sparsecp.methods.shortcuts.active_set import ActiveSet
+from sparsecp.methods.shortcuts.anderson import Anderson
 from sparsecp.methods.shortcuts.coarse_to_fine import CoarseToFine
 from sparsecp.methods.shortcuts.restoring import Restoring
 from sparsecp.options import VARIANTS, Options
@@ -27,6 +29,10 @@ SMALL_SETBACKS, SMALL_MOST_STEPS = 4, 20
 WARM_PATIENCE, GUESS_PATIENCE = 2, 4
 # The same for `prices`, whose steps grow short as the costs come near to linear.
 PRICES_PATIENCE = 3
+# And for `anderson`. The active-set steps after it are cheap, and there may be this many.
+SWEEPS_PATIENCE, HUBS_MOST_STEPS = 2, 50
+# Without coarse levels, a rougher solve leaves the smooth error, which decides what rests on a bound.
+HUBS_ACCURACY = 1e-3
 # Operations of a factorization that take as long as one nonzero of a product.
 DENSE_SPEED = 10
 # Blocks of gradient steps that must halve the residual on a flat mesh, where one costs as much as a factorization.
@@ -49,7 +55,10 @@ PATHS: dict[str, type[Interior | homogeneous.Homogeneous]] = {
 # Every method that a user can name.
 NAMED: dict[str, type[AnyMethod]] = {
     **PATHS,
-    **{kind.name: kind for kind in (ActiveSet, CoarseToFine, gradient.Gradient, prices.Prices, lemke.Lemke)},
+    **{
+        kind.name: kind
+        for kind in (ActiveSet, CoarseToFine, gradient.Gradient, Anderson, prices.Prices, lemke.Lemke)
+    },
 }
 PUBLISHED: dict[str, Callable[[ScaledProblem, str, str], AnyMethod]] = {
     "smoothing": smoothing.PublishedSmoothing,
@@ -120,21 +129,19 @@ def _shortcuts(
 ) -> Iterator[Stage]:
     """Methods that are much faster where they work, and soon stall where they do not."""
     large = scaled.ranks.count(scaled.lower) >= ALWAYS_DIRECT
-    multigrid = large and scaled.strategy.built_in and not CoarseToFine.refusal(scaled.problem, options)
-    if large and not prices.Prices.refusal(scaled.problem, options) and scaled.structure.large_network:
-        if prices.suits(scaled.structure, scaled.lower, scaled.upper):
-            yield _impatient(prices.Prices(scaled), x0, PRICES_PATIENCE)
-            return
-    if multigrid and (inner := substitutions.of(scaled)) and _suits_multigrid(inner):
+    special = large and not prices.Prices.refusal(scaled.problem, options)
+    if (
+        special
+        and scaled.structure.large_network
+        and prices.suits(scaled.structure, scaled.lower, scaled.upper)
+    ):
+        yield _impatient(prices.Prices(scaled), x0, PRICES_PATIENCE)
+    elif special and scaled.structure.positive_diagonal and _without_separators(scaled):
+        yield from _on_hubs(scaled, x0)
+    elif large and (multigrid := _multigrid(scaled, options, substitutions)):
         if x0 is not None:
-            yield Stage(Restoring(inner, CoarseToFine(inner, MOST_STEPS)), x0, shortcut=True)
-        yield Stage(Restoring(inner, CoarseToFine(inner)), shortcut=True)
-    elif multigrid and _suits_multigrid(scaled):
-        if not gradient.Gradient.refusal(scaled.problem, options) and _without_separators(scaled):
-            yield Stage(gradient.Gradient(scaled, _gradient_budget(scaled)), x0, shortcut=True)
-        if x0 is not None:
-            yield Stage(CoarseToFine(scaled, MOST_STEPS), x0, shortcut=True)
-        yield Stage(CoarseToFine(scaled), shortcut=True)
+            yield Stage(multigrid(MOST_STEPS), x0, shortcut=True)
+        yield Stage(multigrid(coarse_to_fine.MOST_STEPS), shortcut=True)
     elif (
         large
         and not gradient.Gradient.refusal(scaled.problem, options)
@@ -161,10 +168,30 @@ def _suits_multigrid(scaled: ScaledProblem) -> bool:
 
 
 def _without_separators(scaled: ScaledProblem) -> bool:
-    """On a graph whose factor is full, coarse levels fill in too, and diffusion is quick without them."""
-    structure = scaled.strategy.structure
-    full = _gradient_budget(scaled) > 0 and structure.predicted.nonzeros >= scaled.lower.size**2 / 2
-    return full and diffusion_like(structure)
+    return scaled.strategy.built_in and scaled.structure.expands and scaled.strategy.choice().without_fill
+
+
+def _on_hubs(scaled: ScaledProblem, x0: Vector | None) -> Iterator[Stage]:
+    """On such a graph diffusion is quick without coarse levels. Sweeps come first, unless a backend was named."""
+    diffusion = diffusion_like(scaled.structure)
+    if scaled.strategy.automatic and (diffusion or not scaled.structure.symmetric):
+        yield _impatient(sweeps := Anderson(scaled), x0, SWEEPS_PATIENCE)
+        x0 = sweeps.best.x
+    if not diffusion and (steps := _gradient_budget(scaled)):
+        yield Stage(gradient.Gradient(scaled, steps), x0, shortcut=True)
+    else:
+        yield Stage(ActiveSet(scaled, SMALL_SETBACKS, HUBS_MOST_STEPS, HUBS_ACCURACY), x0, shortcut=True)
+
+
+def _multigrid(
+    scaled: ScaledProblem, options: Options, substitutions: Substitutions
+) -> Callable[[int], AnyMethod] | None:
+    """What makes `coarse-to-fine` with a limit on its steps, if the problem suits it, as it is or substituted."""
+    if not scaled.strategy.built_in or CoarseToFine.refusal(scaled.problem, options):
+        return None
+    if (inner := substitutions.of(scaled)) and _suits_multigrid(inner):
+        return lambda steps: Restoring(inner, CoarseToFine(inner, steps))
+    return partial(CoarseToFine, scaled) if _suits_multigrid(scaled) else None
 
 
 def _gradient_budget(scaled: ScaledProblem) -> float:

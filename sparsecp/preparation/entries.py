@@ -69,6 +69,7 @@ class Entries:
         stiff, threaded = diagonal != 0, self._threaded
         if (
             not threaded
+            or np.diff(self.rows.indptr) @ stiff <= 3 * np.count_nonzero(stiff)  # as few as a network's
             or asymmetry(self.rows, np.where(stiff, np.abs(diagonal), np.inf)) > ROUNDING_ASYMMETRY
         ):
             return self

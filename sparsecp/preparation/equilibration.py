@@ -17,7 +17,7 @@ from linsolve.analysis.structure import Structure
 from linsolve.sparse.ranks import ONE_PROCESS, Ranks
 from sparsecp.preparation import fitting
 from sparsecp.preparation.entries import Entries
-from sparsecp.preparation.partition import Groups, connected, potentials
+from sparsecp.preparation.partition import Groups, connected, potentials, two_sided
 from sparsecp.problems.arrays import Matrix, Vector
 
 # After scaling by the diagonal, larger entries than this mean that the diagonal does not set the scale.
@@ -130,8 +130,7 @@ def _kinds(entries: Entries, diagonal: Vector) -> Groups:
     stiff = diagonal != 0
     unlike = ~(entries.at_rows(stiff) & entries.at_columns(stiff))
     unlike |= np.sign(entries.rows.data) * entries.opposite < 0
-    subproblems, crossings = potentials(entries.ranks, entries.matrix_of(1.0 * unlike))
-    second = crossings % 2 == 1
+    subproblems, second = two_sided(entries.ranks, entries.matrix_of(unlike))
     clashes = entries.row_sums((entries.at_rows(second) != entries.at_columns(second)) != unlike)
     second &= subproblems.largest(clashes) == 0
     return Groups(subproblems, second if entries.ranks.any(second) else None)

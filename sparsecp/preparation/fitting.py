@@ -109,6 +109,9 @@ def apart(entries: Entries, start: Vector) -> tuple[Vector, Vector]:
 
 def _weights(views: tuple[Entries, Entries], left_out: list[Vector]) -> list[Vector]:
     """For the entries of a matrix and of its transpose: 1, but 0 where they are left out or negligible."""
+    ranks, sizes = views[0].ranks, views[0].sizes
+    if ranks.min(sizes) >= NEGLIGIBLE * ranks.max(sizes, 0.0):
+        return [1.0 * ~out for out in left_out]
     largest = [view.row_maxima(view.sizes * ~out) for view, out in zip(views, left_out, strict=True)]
     return [
         1.0 * (~out & (view.sizes >= NEGLIGIBLE * np.minimum(view.at_rows(own), view.at_columns(other))))

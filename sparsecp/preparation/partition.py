@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from linsolve.sparse.matrices import row_of_entries
+from linsolve.sparse.matrices import row_of_entries, with_values
 from linsolve.sparse.ranks import Ranks
 from linsolve.stopwatch import loading
 from sparsecp.problems.arrays import Matrix, Vector
@@ -96,12 +96,24 @@ class Groups:
 def connected(ranks: Ranks, rows: Matrix) -> Partition:
     """The groups that the stored entries of this process's `rows` connect, in either direction."""
     if threaded := ranks.threaded(rows):
-        first = threaded.first_connected(np.ones(threaded.n, dtype=bool))
-        if not first.any():
-            return Partition(ranks)
-        numbers = np.cumsum(first == np.arange(first.size))
-        return Partition(ranks, numbers[first] - 1, int(numbers[-1]))
+        return _numbered(ranks, threaded.first_connected(np.ones(threaded.n, dtype=bool)))
     return _parts(ranks, rows, summing=False)[0]
+
+
+def two_sided(ranks: Ranks, crossing: Matrix) -> tuple[Partition, Vector]:
+    """The same groups, and a mask of the rows that a spanning forest reaches by an odd number of true entries."""
+    if threaded := ranks.threaded(crossing):
+        first, odd = threaded.first_and_parity(crossing.data)
+        return _numbered(ranks, first), odd
+    groups, crossings = potentials(ranks, with_values(crossing, 1.0 * crossing.data))
+    return groups, crossings % 2 == 1
+
+
+def _numbered(ranks: Ranks, first: Vector) -> Partition:
+    if not first.any():
+        return Partition(ranks)
+    numbers = np.cumsum(first == np.arange(first.size))
+    return Partition(ranks, numbers[first] - 1, int(numbers[-1]))
 
 
 def potentials(ranks: Ranks, steps: Matrix) -> tuple[Partition, Vector]:

@@ -153,10 +153,11 @@ def _drowned(terms: Terms, data: Vector, typical: Vector, binding: Vector, react
     """
     equilibration, groups = terms.equilibration, terms.equilibration.groups
     rounding = ROUNDING * equilibration.rows * terms.products * (binding & terms.counted)
-    # Loads move a body by their size over its stiffness, which may well drown gaps that are nearly 0.
-    seen = np.where(equilibration.stiffness > 0, data, np.maximum(data, equilibration.implied(data)))
-    stiff = equilibration.stiffness + groups.across(equilibration.stiffness) > 0
-    seen = np.where(stiff, seen, np.minimum(seen, LEEWAY * typical))
+    seen = data
+    if groups.second is not None:
+        # Loads move a body by their size over its stiffness, which may well drown gaps that are nearly 0.
+        seen = np.where(equilibration.stiffness > 0, data, np.maximum(data, equilibration.implied(data)))
+        seen = np.where(_stiff(equilibration), seen, np.minimum(seen, LEEWAY * typical))
     seen = seen * (data > 0) if terms.start is None else np.maximum(seen, groups.kinds.largest(terms.start))
     seen = np.where(seen > 0, seen, np.inf)
     if not equilibration.structure.ranks.any(doubtful := rounding > HARMLESS * seen):
@@ -168,8 +169,12 @@ def _drowned(terms: Terms, data: Vector, typical: Vector, binding: Vector, react
     total, z = groups.subproblems.total, terms.moved / equilibration.columns
     work = np.abs(total(z * equilibration.rows * terms.constants * terms.counted))
     work = work + total(np.abs(z * equilibration.rows * reactions))
-    soft = stiff & (total(np.abs(z) * rounding) <= DROWNED * work)
+    soft = _stiff(equilibration) & (total(np.abs(z) * rounding) <= DROWNED * work)
     return doubtful & ((rounding > DROWNED * seen) | ~soft)
+
+
+def _stiff(equilibration: Equilibration) -> Vector:
+    return equilibration.stiffness + equilibration.groups.across(equilibration.stiffness) > 0
 
 
 def worst_rows(verdict: Verdict, problem: Problem) -> tuple[tuple[int, float], ...]:

@@ -56,12 +56,16 @@ class ActiveSet(Method[ActivePoint]):
     finished_by_active_set = False
 
     def __init__(
-        self, scaled: ScaledProblem, setbacks: int = NAMED_SETBACKS, most_steps: float = np.inf
+        self,
+        scaled: ScaledProblem,
+        setbacks: int = NAMED_SETBACKS,
+        most_steps: float = np.inf,
+        loose: float = LOOSE,
     ) -> None:
         """`setbacks` is how many steps may fail to gain."""
         super().__init__(scaled)
         self._setbacks, self._steps_left = setbacks, most_steps
-        self._pull = PROXIMAL
+        self._pull, self._loose = PROXIMAL, loose
         self._held_back: ActivePoint | None = None
         self._least_residual = self._fewest_changes = np.inf
 
@@ -121,9 +125,9 @@ class ActiveSet(Method[ActivePoint]):
 
     def _accuracy(self, y: Vector, sides: Vector, changes: float) -> float:
         if changes or not self.scaled.linear:
-            return LOOSE
+            return self._loose
         left = self.ranks.largest(y * (sides == 0))
-        return min(LOOSE, max(MARGIN * self.scaled.goal / left, 1e-12)) if left else LOOSE
+        return min(self._loose, max(MARGIN * self.scaled.goal / left, 1e-12)) if left else self._loose
 
     def _require_progress(self, point: ActivePoint, changes: float) -> None:
         if point.sides is None:
