@@ -57,9 +57,12 @@ def choose(structure: Structure, options: LinearOptions) -> Choice:
         return Choice(direct, f"{reason}; small enough to factorize")
     if network := structure.large_network:
         return _for_network(network)
-    if structure.positive_diagonal and structure.original.expands:
-        if choice := _without_separators(structure):
-            return choice
+    if (
+        structure.positive_diagonal
+        and structure.original.expands
+        and (choice := _without_separators(structure))
+    ):
+        return choice
     constrained = _constrained_kind(structure)
     direct, reason = _direct(constrained or structure.kind)
     predicted = structure.predicted

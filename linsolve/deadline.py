@@ -7,17 +7,17 @@ from math import inf
 from time import perf_counter
 
 # A call that cannot be stopped is not begun if it should take this many times what is left, and a second more.
-# Predictions are good to about this factor.
-FAR_BEYOND, GRACE_SECONDS = 3.0, 1.0
+FAR_BEYOND, GRACE_SECONDS = 2.0, 1.0
 
 _deadline: ContextVar[float] = ContextVar("deadline", default=inf)
 
 
 class OutOfTime(BaseException):
-    """Like Ctrl-C, it may leave any work half done, and is no failure that another method could mend.
+    """Like Ctrl-C, it may leave any work half done, and is no failure that another method could mend."""
 
-    Its text is empty, unless it says what was not begun.
-    """
+
+class TooSlow(OutOfTime):
+    """There is time left, but not for the call that the text names. It was not begun."""
 
 
 @contextmanager
@@ -30,10 +30,6 @@ def until(deadline: float) -> Iterator[None]:
         _deadline.reset(token)
 
 
-def seconds_left() -> float:
-    return _deadline.get() - perf_counter()
-
-
 def check_time() -> None:
     if perf_counter() >= _deadline.get():
         raise OutOfTime
@@ -41,10 +37,10 @@ def check_time() -> None:
 
 def has_time_for(seconds: float) -> bool:
     """Whether a call that cannot be stopped, and is predicted to take so long, may begin."""
-    return seconds <= FAR_BEYOND * max(seconds_left(), 0.0) + GRACE_SECONDS
+    return seconds <= FAR_BEYOND * max(_deadline.get() - perf_counter(), 0.0) + GRACE_SECONDS
 
 
 def require_time(seconds: float, what: str) -> None:
     check_time()
     if not has_time_for(seconds):
-        raise OutOfTime(f"{what} would take about {seconds:.2g} s")
+        raise TooSlow(f"{what} would take about {seconds:.2g} s")

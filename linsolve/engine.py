@@ -10,6 +10,7 @@ from linsolve.stopwatch import Stopwatch
 class Engine:
     iterative = True
     takes_any_values = False  # whether its analysis outlasts a change in the matrix's symmetry
+    blameless = False  # whether the last answer was poor because the system has no better one
 
     def __init__(self) -> None:
         self.stopwatch = Stopwatch()

@@ -21,9 +21,9 @@ BUILT_IN = {
     "cholmod": BuiltIn("linsolve.direct.cholmod", "Cholmod"),
     "superlu": BuiltIn("linsolve.direct.superlu", "SuperLU"),
     "amg": BuiltIn("linsolve.iterative.amg", "AMG", factorizes=False),
-    "jacobi": BuiltIn("linsolve.iterative.one_level", "Jacobi", factorizes=False),
-    "spanning-tree": BuiltIn("linsolve.iterative.one_level", "SpanningTree", factorizes=False),
-    "approx-chol": BuiltIn("linsolve.iterative.one_level", "ApproximateCholesky", factorizes=False),
+    "jacobi": BuiltIn("linsolve.graphs.one_level", "Jacobi", factorizes=False),
+    "spanning-tree": BuiltIn("linsolve.graphs.one_level", "SpanningTree", factorizes=False),
+    "approx-chol": BuiltIn("linsolve.graphs.one_level", "ApproximateCholesky", factorizes=False),
     "petsc": BuiltIn("linsolve.petsc.backend", "Petsc"),
 }
 

@@ -8,10 +8,10 @@ from linsolve.analysis.structure import Structure
 from linsolve.direct.refinement import Refined
 from linsolve.engine import Engine, ForeignEngine
 from linsolve.graphs.elimination import NodeSystem
+from linsolve.graphs.one_level import Jacobi
 from linsolve.graphs.preconditioners import Assembled
 from linsolve.iterative.amg import AMG
 from linsolve.iterative.constrained import ConstrainedAMG
-from linsolve.iterative.one_level import Jacobi
 from linsolve.names import BUILT_IN, factories, is_users
 from linsolve.options import LinearOptions
 from linsolve.protocol import Backend, BackendUnavailableError

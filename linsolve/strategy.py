@@ -10,6 +10,7 @@ import numpy as np
 from linsolve import registry
 from linsolve.analysis.structure import Structure
 from linsolve.choice import TRIAL_ITERATIONS, Choice, choose
+from linsolve.deadline import TooSlow
 from linsolve.engine import Engine
 from linsolve.names import BUILT_IN
 from linsolve.options import LinearOptions
@@ -55,7 +56,7 @@ class Strategy:
             self.options.name if self._own is None else str(getattr(backend, "name", type(backend).__name__))
         )
         self.reason, self.iterations = "", 0
-        self._iterations_before = self._costly = 0
+        self._iterations_before = self._costly = self._fell_short = 0
         self.resigned_to = 0.0  # a residual that nothing could improve on
         self.stopwatch, self._modes = stopwatch, near_null_space
         self._matrix: Matrix | None = None
@@ -165,6 +166,9 @@ class Strategy:
         except LinearSolverError as error:
             if not self._fall_back(d, str(error)):
                 raise type(error)(f"the linear solver {self.name} failed: {error}") from error
+        except TooSlow as error:
+            if not self._fall_back(d, str(error)):
+                raise
         self.d = d
 
     def _weigh_iterations(self) -> None:
@@ -189,7 +193,7 @@ class Strategy:
     ) -> Solution:
         """A residual above both `rtol` and `acceptable` brings other factorizations and backends."""
         solution = self._attempt(b, rtol, transpose)
-        while self.choice().on_trial and not solution.converged and solution.iterations >= TRIAL_ITERATIONS:
+        while self._fails_trial(solution, doubtful=acceptable == np.inf):
             assert self.d is not None
             self._fall_back(self.d, f"it took {solution.iterations} iterations for one system")
             solution = self._attempt(b, rtol, transpose)
@@ -200,6 +204,12 @@ class Strategy:
             raise LinearSolverError(f"the linear solver {self.name} returned values that are not finite")
         return solution
 
+    def _fails_trial(self, solution: Solution, doubtful: bool) -> bool:
+        """A `doubtful` system may have no solution, so it takes a run of those."""
+        short = self.choice().on_trial and not solution.converged and solution.iterations >= TRIAL_ITERATIONS
+        self._fell_short = self._fell_short + 1 if short else 0
+        return self._fell_short >= (COSTLY_RUN if doubtful else 1)
+
     def _insist(self, best: Solution, b: Vector, rtol: float, transpose: bool, enough: float) -> Solution:
         """Try other factorizations and backends, and stay with the first that did clearly best."""
         setting, d, last_run = self._setting(), self.d, self.name
@@ -209,8 +219,8 @@ class Strategy:
                 again, last_run = self._attempt(b, rtol, transpose), self.name
                 if CLEARLY_BETTER * again.residual < best.residual or np.isnan(best.residual):
                     best, setting = again, self._setting()
-        except UnsuitableBackendError:
-            pass  # the backends that are left do not fit in memory
+        except (UnsuitableBackendError, TooSlow):
+            pass  # the backends that are left do not fit in memory, or in the time
         refused = self._engine is None
         if refused or setting != self._setting():
             self._engine, self.name, self.reason, self._choice, self._analysed, own = setting
@@ -240,6 +250,8 @@ class Strategy:
         engine, following = self.engine(), self.choice().names[1:2]
         if engine.improve():
             return True
+        if engine.blameless:
+            return False
         if following and not engine.iterative and not BUILT_IN[following[0]].factorizes:
             return False  # what a factorization cannot solve, multigrid cannot
         return self._fall_back(self.d, f"it reached a residual of only {poor.residual:.0e}")

@@ -14,7 +14,7 @@ LAYERS = [
     "linsolve.options linsolve.analysis",
     "linsolve.engine",
     "linsolve.iterative",
-    "linsolve.direct",
+    "linsolve.direct linsolve.graphs",
     "linsolve.registry",
     "linsolve.choice",
     "linsolve.petsc linsolve.strategy",

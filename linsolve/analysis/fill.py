@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from linsolve.protocol import Matrix, Vector
-from linsolve.sparse.matrices import with_values
+from linsolve.sparse.matrices import row_of_entries, with_values
 from linsolve.stopwatch import loading
 
 # A separator of s nodes, with its boundary, adds about this many s² to the factor and s³ to the work.
@@ -37,7 +37,8 @@ def estimate(matrix: Matrix) -> Estimate:
         return Estimate(nonzeros, work)
     size, separator = _widest_level(graph)
     # A graph with few cycles has small separators, however wide its levels are.
-    separator = min(separator, max(graph.nnz / 2 - 1.5 * n + 2, 1.0))
+    if (graph.nnz - n) / 2 - n + 2 < separator:
+        separator = min(separator, max((graph.nnz - _stored_diagonal(graph)) / 2 - n + 2, 1.0))
     shrinking = 0.5 ** (np.log(separator) / np.log(max(size, 2)))
     pieces = n / size
     while separator > 1 and pieces < n:
@@ -47,11 +48,14 @@ def estimate(matrix: Matrix) -> Estimate:
     return Estimate(min(nonzeros, matrix.shape[0] ** 2 / 2), min(work, matrix.shape[0] ** 3 / 3))
 
 
-def without_separators(matrix: Matrix, symmetric: bool) -> Estimate:
+def _stored_diagonal(matrix: Matrix) -> int:
+    return int(np.count_nonzero(row_of_entries(matrix) == matrix.indices))
+
+
+def without_separators(matrix: Matrix, edges: float) -> Estimate:
     """The factor of such a graph is full, but for the trees that hang from it and the chains between its nodes."""
     n = matrix.shape[0]
-    cycles = (matrix.nnz - n) / (2 if symmetric else 1) - n
-    core = float(np.clip(2 * cycles, 0, n))
+    core = float(np.clip(2 * (edges - n), 0, n))
     return Estimate(min(matrix.nnz + core**2 / 2, n**2 / 2), min(matrix.nnz + core**3 / 3, n**3 / 3))
 
 

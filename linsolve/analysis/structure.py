@@ -26,7 +26,7 @@ ROUNDING_ASYMMETRY = 1e-10
 # A factor that is predicted to have this multiple of n² nonzeros is no mesh's.
 NEARLY_FULL = 0.2
 # A network is large from this many nonzeros, or from this many operations for a factor of the whole matrix.
-LARGE_NETWORK, QUICK_WORK = 200_000, 5e8
+LARGE_NETWORK, QUICK_WORK = 200_000, 5e7
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,7 +111,8 @@ class Structure:
     def predicted(self) -> Estimate:
         """The size and cost of a Cholesky factor."""
         if self.matrix.nnz > LARGEST_SEARCHED_TWICE and self._thick_rims:
-            return without_separators(self.matrix, self.symmetric)
+            couplings = self.matrix.nnz - np.count_nonzero(self.diagonal)
+            return without_separators(self.matrix, couplings / (2 if self.symmetric else 1))
         return estimate(self.matrix if self.symmetric else symmetric_pattern(self.matrix))
 
     @cached_property

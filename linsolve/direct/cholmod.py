@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import scipy.sparse as sp
 
-from linsolve.analysis import fill, memory
+from linsolve.analysis import duration, fill, memory
 from linsolve.analysis.structure import Structure
 from linsolve.direct.condensation import Condensation
 from linsolve.options import LinearOptions
@@ -97,6 +97,7 @@ class Cholmod:
                 "cholmod needs a symmetric matrix, or one that flipping the sign of some rows makes so, and "
                 f"this one is not (relative asymmetry {structure.asymmetry:.1e}). Choose superlu or amg."
             )
+        duration.require_time_to_order(structure, self.name)
         heavy = matrix.shape[0] ** 3 > 3 * SUPERNODAL_WORK and structure.predicted.work > SUPERNODAL_WORK
         self._condensation = Condensation.of(structure) if heavy else None
         definite = self._signs is None and structure.diagonal.min(initial=0.0) >= 0
@@ -108,6 +109,7 @@ class Cholmod:
         self._columns = self._pattern = self._as_columns(pattern)
         self._analyze()
         memory.require_room(structure, self._counted, 1, self._options.memory_limit, self.name)
+        self._duration = duration.Duration(structure, self._elimination)
         if heavy and definite and not self._condensation and matrix.nnz >= SMALLEST_COMPILED:
             self._multifrontal = self._compiled(pattern)
 
@@ -136,7 +138,10 @@ class Cholmod:
         return columns
 
     def _counted(self) -> int:
-        return fill.count(sp.csr_array(self._pattern.T), self._factor.P())
+        return self._elimination().nonzeros
+
+    def _elimination(self) -> fill.Elimination:
+        return fill.eliminate(sp.csr_array(self._pattern.T), self._factor.P())
 
     def _analyze(self) -> None:
         try:
@@ -146,6 +151,8 @@ class Cholmod:
         self._factorized, self._multifrontal = False, None
 
     def factorize(self, matrix: Matrix) -> None:
+        speed = duration.SIMPLICIAL_SPEED if self._mode == "simplicial" else duration.SUPERNODAL_SPEED
+        self._duration.require_time(speed, self.name)
         if self._condensation:
             self._eliminated = self._condensation.eliminate(matrix)
             self._columns = self._as_columns(self._eliminated.matrix)

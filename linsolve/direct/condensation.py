@@ -1,9 +1,9 @@
-"""A stiffness matrix with constraints, turned into one positive definite matrix.
+"""A saddle-point matrix with a diagonal block, turned into one positive definite matrix.
 
     [K  −Cᵀ] [u]   [f]
     [C   D ] [r] = [g],  D diagonal,  becomes  (K + CᵀD⁻¹C) u = f + CᵀD⁻¹g.
 
-An LDLᵀ would eliminate the multipliers first too, so this is no less accurate. But CHOLMOD's LDLᵀ is only
+An LDLᵀ would eliminate that block first too, so this is no less accurate. But CHOLMOD's LDLᵀ is only
 simplicial, and in three dimensions its supernodal Cholesky is many times faster.
 """
 
@@ -15,10 +15,10 @@ import scipy.sparse as sp
 from linsolve.analysis.structure import Structure
 from linsolve.iterative.krylov import Map
 from linsolve.protocol import Matrix, Vector
-from linsolve.sparse.matrices import with_values
+from linsolve.sparse.matrices import row_of_entries, with_values
 
 # CᵀC may have this many times the nonzeros of the whole matrix; more means a constraint on many unknowns.
-MOST_GROWTH = 2.0
+MOST_GROWTH = 4.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,18 +36,25 @@ class Condensation:
 
     @classmethod
     def of(cls, structure: Structure) -> "Condensation | None":
-        """The condensation of a matrix whose zero diagonals are those of short constraints, else None."""
-        matrix, signs, multipliers = structure.matrix, structure.signs, structure.diagonal == 0
-        if signs is None or not multipliers.any() or multipliers.all() or structure.diagonal.min() < 0:
+        """The condensation that eliminates a diagonal block with short rows, if there is one.
+
+        That is the constraints of a stiffness matrix, or else the variables of a separable program.
+        """
+        matrix, signs = structure.matrix, structure.signs
+        if signs is None or structure.diagonal.min() < 0:
             return None
         lengths = np.diff(matrix.indptr)
-        in_row, in_column = np.repeat(multipliers, lengths), multipliers[matrix.indices]
+        coupling = (matrix.data != 0) & (row_of_entries(matrix) != matrix.indices)
         skew = np.repeat(signs, lengths) != signs[matrix.indices]
-        stored = matrix.data != 0
-        if ((in_row & in_column) | (skew != (in_row | in_column)))[stored].any():
-            return None
-        short = np.sum(lengths[multipliers].astype(float) ** 2) <= MOST_GROWTH * matrix.nnz
-        return cls(multipliers) if short else None
+
+        def growth(block: Vector) -> float:
+            in_row, in_column = np.repeat(block, lengths), block[matrix.indices]
+            unfit = ((in_row & in_column) | (skew != (in_row | in_column)))[coupling].any()
+            return np.inf if unfit or not block.any() else float(np.sum(lengths[block].astype(float) ** 2))
+
+        blocks = structure.diagonal == 0, signs > 0, signs < 0
+        least, best = min((growth(block), k) for k, block in enumerate(blocks))
+        return cls(blocks[best]) if least <= MOST_GROWTH * matrix.nnz else None
 
     def pattern(self, matrix: Matrix) -> Matrix:
         """Holds the pattern of every `eliminate`, whatever cancels there."""

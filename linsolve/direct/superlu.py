@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import spilu, splu
 
-from linsolve.analysis import fill, memory
+from linsolve.analysis import duration, fill, memory
 from linsolve.analysis.structure import Structure
 from linsolve.options import LinearOptions
 from linsolve.protocol import LinearSolverError, Matrix, Statistics, UnsuitableBackendError, Vector
@@ -31,6 +31,7 @@ class SuperLU:
     def __init__(self, options: LinearOptions) -> None:
         self._options = options
         self._factor: Any = None
+        self._duration: duration.Duration | None = None
 
     def analyze(self, matrix: Matrix, structure: Structure) -> None:
         self._order: Vector | None = None
@@ -38,7 +39,9 @@ class SuperLU:
         self._settings: dict[str, Any] = {"permc_spec": "COLAMD"}
         if matrix.shape[0] < SMALLEST_KEPT_ORDERING:
             return
+        duration.require_time_to_order(structure, self.name)
         order = self._order = minimum_degree_order(matrix)
+        self._duration = duration.Duration(structure, lambda: fill.eliminate(matrix, order))
         memory.require_room(
             structure, lambda: fill.count(matrix, order), 3, self._options.memory_limit, self.name
         )
@@ -53,6 +56,8 @@ class SuperLU:
         self._settings["options"] = {"SymmetricMode": True}
 
     def factorize(self, matrix: Matrix) -> None:
+        if self._duration:
+            self._duration.require_time(duration.SUPERLU_SPEED, self.name)
         self._columns.data = matrix.data if self._order is None else matrix.data[self._places]
         self._factor = None
         try:

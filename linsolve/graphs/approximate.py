@@ -7,6 +7,9 @@ from linsolve.graphs.laplacian import Laplacian
 from linsolve.protocol import Vector
 from linsolve.stopwatch import loading
 
+# Entries set aside for each edge; memory that is never written costs nothing. Graphs with hubs take about 4.
+ROOM = 6
+
 
 class ApproximateFactor:
     """Its draws come from a generator of its own, so the same Laplacian always gets the same factor."""
@@ -30,7 +33,7 @@ class ApproximateFactor:
             if rows.size - written < room:
                 rows, multipliers = np.resize(rows, 2 * rows.size), np.resize(multipliers, 2 * rows.size)
             part = nodes[first:], inverses[first:], starts[first:], rows[written:], multipliers[written:]
-            done, _ = sampling.sweep(left, graph, ground, star, part)
+            done = sampling.sweep(left, graph, ground, star, part)
             starts[first : first + done + 1] += written
             left = left[: left.size - done]
         self._factor, self.nonzeros = (nodes, inverses, starts, rows, multipliers), n + int(starts[-1])
@@ -39,6 +42,3 @@ class ApproximateFactor:
         x = b.copy()
         self._substitute(self._factor, x)
         return x
-
-
-ROOM = 6

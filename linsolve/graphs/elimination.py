@@ -108,6 +108,7 @@ class NodeSystem(Engine):
         excess = -sum_into(-g, brought)
         rtol = max(goal / (norm(weights * excess) or 1.0), DEEPEST)
         prices = krylov.cg(laplacian.multiply, self._precondition, excess, weights, rtol, most)
+        self.blameless = prices.converged
         parts = side_by_side(kernels().expand, ranges, *laplacian.edges, self._of_arcs, prices.x, f, flows)
         g -= sum_into(self._ground * prices.x, [brought for brought, _ in parts])
         left = sum(square for _, square in parts) + norm(weights * g) ** 2

@@ -4,6 +4,8 @@ In a graph without small separators, the light edges of a subtree lead anywhere,
 preconditioner (after Mehrotra and Wang) then needs about as few iterations as a factor, and costs a few products.
 """
 
+from typing import Any
+
 import numpy as np
 
 from linsolve.protocol import Vector
@@ -30,7 +32,7 @@ def _heaviest_first(c: Vector) -> Vector:
 
 
 @inner
-def _root(above: Vector, u: int) -> int:
+def _root(above: Vector, u: Any) -> Any:
     """A root holds minus the size of its tree."""
     while above[u] >= 0:
         if above[above[u]] >= 0:

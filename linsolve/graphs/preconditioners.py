@@ -26,7 +26,7 @@ class Diagonal:
     iterative = True
 
     def __call__(self, laplacian: Laplacian, stopwatch: Stopwatch) -> Map:
-        return (1 / laplacian.diagonal()).__mul__
+        return partial(np.multiply, 1 / laplacian.diagonal())
 
     def statistics(self) -> Statistics:
         return {"krylov": "cg"}

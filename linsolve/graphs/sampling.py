@@ -13,10 +13,11 @@ from linsolve.protocol import Vector
 from linsolve.sparse.compiling import inner, kernel
 
 NONE = -1
-# Up to this many neighbours are sorted by insertion.
-FEW = 32
 # A sweep takes the nodes of lowest degree, about this share of those that are left.
 SWEPT = 0.25
+# While this share has at most two edges, and so is eliminated exactly, a sweep takes no others.
+EXACT_FIRST = 0.03
+# Higher degrees count as equal.
 HIGHEST_COUNTED = 4096
 
 
@@ -117,7 +118,8 @@ def _threshold(left: Vector, degrees: Vector) -> int:
     for v in left:
         counts[min(degrees[v], HIGHEST_COUNTED)] += 1
     degree, below = 2, counts[0] + counts[1] + counts[2]
-    while below < SWEPT * left.size and counts[0] + counts[1] + counts[2] < SWEPT / 8 * left.size:
+    share = EXACT_FIRST if below >= EXACT_FIRST * left.size else SWEPT
+    while below < share * left.size:
         degree += 1
         below += counts[degree]
     return degree if degree < HIGHEST_COUNTED else 2**31
@@ -130,7 +132,7 @@ def sweep(
     ground: Vector,
     star: tuple[Vector, ...],
     factor: tuple[Vector, ...],
-) -> tuple[int, int]:
+) -> int:
     """Eliminate some of the nodes that are `left`, and write their columns into `factor`, which has room for all edges.
 
     Returns the number of nodes eliminated. The others are moved to the front of `left`.
@@ -158,7 +160,7 @@ def sweep(
         done += 1
         if count:
             state = _rejoin(count, pivot, state, graph, star)
-    return done, at
+    return done
 
 
 @kernel

@@ -15,6 +15,7 @@ import numpy as np
 
 from linsolve.analysis.saddle import Saddle
 from linsolve.analysis.structure import Structure
+from linsolve.deadline import check_time
 from linsolve.engine import Engine
 from linsolve.iterative import krylov
 from linsolve.iterative.amg import AMG, SLOWDOWN
@@ -131,6 +132,7 @@ class ConstrainedAMG(Engine):
         r, t = b[dofs] - self._elastic(u) + projection.forces(multipliers), np.zeros(rows.size)
         p, s, product, iterations = np.zeros_like(r), np.zeros_like(t), 1.0, 0
         while True:
+            check_time()
             carried = projection.reactions(r, compliance * t)
             multipliers += carried
             r += projection.forces(carried)

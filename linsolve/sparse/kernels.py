@@ -107,7 +107,7 @@ def first_connected(ptr: Vector, idx: Vector, among: Vector) -> Vector:
 
 @kernel
 def first_and_parity(ptr: Vector, idx: Vector, odd: Vector) -> tuple[Vector, Vector]:
-    """For each row, the first that it is connected to, and whether some path there has an odd number of `odd` entries."""
+    """For each row, the first that it is connected to, and the parity of the `odd` entries on some path there."""
     links = 2 * np.arange(ptr.size - 1)  # twice the parent, plus the parity of the way to it
     for i in range(links.size):
         for k in range(ptr[i], ptr[i + 1]):

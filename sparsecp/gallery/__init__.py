@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from sparsecp.gallery.classic import classics
 from sparsecp.gallery.elastic import elastic_contact_2d, elastic_contact_3d
+from sparsecp.gallery.flows import financial_clearing, least_cost_flow
 from sparsecp.gallery.irregular import irregular_obstacle
 from sparsecp.gallery.markets import spatial_price
 from sparsecp.gallery.obstacles import (
@@ -29,6 +30,8 @@ GENERATORS: dict[str, Callable[[int], LCP]] = {
     "elastic-contact-3d": elastic_contact_3d,
     "sphere-pile": sphere_pile,
     "spatial-price": spatial_price,
+    "financial-clearing": financial_clearing,
+    "least-cost-flow": least_cost_flow,
 }
 
 __all__ = [
@@ -38,7 +41,9 @@ __all__ = [
     "convection_diffusion",
     "elastic_contact_2d",
     "elastic_contact_3d",
+    "financial_clearing",
     "irregular_obstacle",
+    "least_cost_flow",
     "obstacle_2d",
     "obstacle_2d_exact",
     "obstacle_3d",

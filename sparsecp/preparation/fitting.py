@@ -8,6 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from linsolve.deadline import check_time
 from linsolve.iterative.krylov import Map
 from linsolve.sparse.ranks import Ranks
 from sparsecp.preparation.entries import Entries
@@ -123,6 +124,7 @@ def _descend(ranks: Ranks, normal: Map, diagonal: Vector, right_side: Vector, s:
     """Conjugate gradients on the normal equations, which are singular where a scale is left open."""
     residual, direction, product = right_side - normal(s), np.zeros(s.size), 1.0
     for _ in range(FITTING_STEPS):
+        check_time()
         move = residual / np.maximum(diagonal, 1.0)
         if not ranks.largest(move) > FITTED:
             break
@@ -139,6 +141,7 @@ def ruiz(
 ) -> tuple[Vector, Vector]:
     """`size(own, other)` is what a row or column is judged by, given its largest entry and its mirror's."""
     for _ in range(RUIZ_SWEEPS):
+        check_time()
         maxima = entries.scaled_maxima(rows, columns), entries.scaled_column_maxima(rows, columns)
         in_row, in_column = (np.where(m > 0, m, 1.0) for m in (size(*maxima), size(*maxima[::-1])))
         if entries.ranks.largest(np.log2(np.r_[in_row, in_column])) < 0.5:

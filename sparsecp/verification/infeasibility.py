@@ -8,12 +8,14 @@ negative on the whole box, there is no solution. For l = 0, u = ∞ this reads v
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from time import perf_counter
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
 from linsolve import LinearSolverError
 from linsolve.analysis.structure import Structure
+from linsolve.deadline import check_time
 from linsolve.sparse.matrices import rescaled
 from linsolve.stopwatch import loading
 from sparsecp.preparation.scaled import ScaledProblem
@@ -114,6 +116,7 @@ class _Search:
             for noise in NOISES:
                 v = np.where(np.abs(candidate) > noise * np.abs(candidate).max(), candidate, 0.0)
                 for attempt in range(3):
+                    check_time()
                     v = np.clip(v if attempt == 0 else _polished(scaled, v), least * 2, most * 2)
                     if proof := self.verified(v):
                         return proof
@@ -186,7 +189,7 @@ def _null_vector(scaled: ScaledProblem, v: Vector) -> Vector:
 def _polished(scaled: ScaledProblem, v: Vector) -> Vector:
     """Move v, on its support, so that the entries of Mᵀv that are nearly zero become zero."""
     with loading():
-        from scipy.sparse.linalg import lsqr
+        from scipy.sparse.linalg import LinearOperator, lsqr
 
     matrix = scaled.jacobian(v)
     slope, terms = v @ matrix, np.abs(v) @ abs(matrix)
@@ -196,5 +199,12 @@ def _polished(scaled: ScaledProblem, v: Vector) -> Vector:
     if wrong.any() or not tight.size:
         return v
     support, v = np.flatnonzero(v), v.copy()
-    v[support] -= lsqr(matrix[support][:, tight].T, slope[tight], atol=1e-8, btol=1e-8, iter_lim=2000)[0]
+    block = matrix[support][:, tight]
+
+    def slopes(change: Vector) -> Vector:
+        check_time()
+        return np.asarray(change @ block)
+
+    operator: Any = LinearOperator(block.T.shape, matvec=slopes, rmatvec=block.dot, dtype=float)
+    v[support] -= lsqr(operator, slope[tight], atol=1e-8, btol=1e-8, iter_lim=2000)[0]
     return v

@@ -30,6 +30,9 @@ BACKENDS = {
     "amg": lambda: "amg",
     "amg-gmres": lambda: LinearOptions(name="amg", krylov="gmres"),
     "amg-aggregation": lambda: LinearOptions(name="amg", coarsening="smoothed-aggregation"),
+    "jacobi": lambda: "jacobi",
+    "spanning-tree": lambda: "spanning-tree",
+    "approx-chol": lambda: "approx-chol",
     "own": Dense,
 }
 

@@ -6,10 +6,11 @@ import numpy as np
 import scipy.sparse as sp
 
 from linsolve.analysis.structure import Structure
+from linsolve.deadline import check_time
 from linsolve.iterative import krylov
 from linsolve.iterative.multigrid import coarsening, frame
 from linsolve.iterative.multigrid.coarsest import dense_inverse
-from linsolve.iterative.multigrid.hierarchy import POOR_COARSENING, Hierarchy, damping
+from linsolve.iterative.multigrid.hierarchy import POOR_COARSENING, Hierarchy, damping, room_left
 from linsolve.iterative.multigrid.operators import Operator, Transfer, operator_class
 from linsolve.protocol import Matrix, Solution, Vector
 
@@ -39,6 +40,7 @@ class RugeStuben:
         self._operator_class = operator_class(matrix)
         self.levels = [Level(self._operator_class(matrix))]
         while self.levels[-1].operator.matrix.shape[0] > COARSEST:
+            check_time()
             coarse = self._coarsen(self.levels[-1])
             if coarse is None:
                 break
@@ -88,8 +90,11 @@ class RugeStuben:
         interpolation, points = coarsening.ruge_stuben(level.operator)
         if not 0 < points.size < POOR_COARSENING * matrix.shape[0]:
             return None
-        level.transfer, level.points = level.operator.transfer(interpolation), points
-        return coarsening.galerkin(level.transfer.restriction, matrix, interpolation)
+        transfer = level.operator.transfer(interpolation)
+        coarse = coarsening.galerkin(transfer.restriction, matrix, interpolation, room_left(self.entries()))
+        if coarse is not None:
+            level.transfer, level.points = transfer, points
+        return coarse
 
     def _shift_coarser(self, d: Vector, top: int) -> None:
         for level, coarser in zip(self.levels[top:], self.levels[top + 1 :], strict=False):

@@ -94,9 +94,11 @@ def _in_passes(rows: Rows, cut: Vector, label: Vector, counts: Vector) -> tuple[
     return columns, weights
 
 
-def galerkin(restriction: Matrix, matrix: Matrix, interpolation: Matrix) -> Matrix:
+def galerkin(restriction: Matrix, matrix: Matrix, interpolation: Matrix, room: int) -> Matrix | None:
+    """None if the product has more than `room` entries."""
     if matrix.nnz < SMALLEST_THREADED:
-        return sorted_csr(restriction @ matrix @ interpolation)
+        coarse = sorted_csr(restriction @ matrix @ interpolation)
+        return coarse if coarse.nnz <= room else None
     with loading():
         from linsolve.iterative.multigrid.setup_kernels import triple_product
 
@@ -108,13 +110,16 @@ def galerkin(restriction: Matrix, matrix: Matrix, interpolation: Matrix) -> Matr
 
     def pieces(lo: int, hi: int) -> list[tuple[Vector, Vector]]:
         done = []
-        while lo < hi:  # the size of the product is unknown, but memory that is never written costs nothing
+        while lo < hi and indptr.sum() <= room:
+            # The size of the product is unknown, but memory that is never written costs nothing.
             indices, values = np.empty(matrix.nnz + n, np.int32), np.empty(matrix.nnz + n)
             lo, written = triple_product(int(lo), int(hi), *factors, n, indptr[1:], indices, values)
             done.append((values[:written], indices[:written]))
         return done
 
     parts = [part for done in side_by_side(pieces, left.ranges) for part in done]
+    if indptr.sum() > room:
+        return None
     values, indices = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
     return sp.csr_array((values, indices, np.cumsum(indptr, out=indptr)), shape=(n, n))
 

@@ -14,6 +14,9 @@ from linsolve.protocol import Matrix, Solution, Vector
 
 # A level that keeps this share of the unknowns is not worth having.
 POOR_COARSENING = 0.85
+# On a graph with hubs the coarse matrices fill in. Coarsening ends before all levels have this many times the
+# finest one's entries, which no mesh comes near, unless that is less than the second number.
+MOST_COMPLEXITY, ALWAYS_ROOM = 6, 2_000_000
 
 
 class Hierarchy(Protocol):
@@ -48,6 +51,11 @@ class Coarsening(Protocol):
 
     def learn(self, hierarchy: Hierarchy, kept: Vector) -> None:
         """Find out from a slow hierarchy how to build a better one. Only if it `can_learn`."""
+
+
+def room_left(entries: list[int]) -> int:
+    """The entries that one more level may have."""
+    return max(MOST_COMPLEXITY * entries[0], ALWAYS_ROOM) - sum(entries)
 
 
 def damping(diagonal: Vector, d: Vector) -> Vector:

@@ -93,7 +93,7 @@ class Anderson(Method[Point]):
         for turn in range(self._cuts.shape[1] - 1):
             side_by_side(_kernels().sweep, threads, self._cuts, turn, self._problem, memory)
         parts = side_by_side(_kernels().products, self._ranges, self._moves, self._history[0], slot)
-        largest, sums = max(part[0] for part in parts), sum(part[1] for part in parts)
+        largest, sums = max(part[0] for part in parts), np.sum([part[1] for part in parts], axis=0)
         weights = np.zeros(DEPTH)
         if not self._sweeps:
             self._history[:, slot] = 0.0

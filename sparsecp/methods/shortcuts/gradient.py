@@ -24,6 +24,8 @@ from sparsecp.problems.box import natural_residual
 FIRST_BLOCK, USUAL_BLOCK, GROWTH = 10, 50, 0.05
 # Once blocks grow, a variable that f holds on a bound by less than this many residuals stays in the working set.
 MARGIN = 2.0
+# Steps times nonzeros that take about half a second. After so many, Ctrl-C and the time limit get their turn.
+LONGEST_CALL = 4e8
 # Up to this asymmetry, M acts like the gradient of an energy.
 LARGEST_ASYMMETRY = 1e-2
 
@@ -78,7 +80,11 @@ class Gradient(Method[MovingPoint]):
         )
         movable = ~held & (scaled.lower < scaled.upper)
         steps = max(min(FIRST_BLOCK + point.steps, USUAL_BLOCK), int(GROWTH * point.steps))
-        x, direction = self._descent.descend(point.x, point.y, point.direction, movable, steps)
+        x, direction = point.x, point.direction
+        at_once = max(FIRST_BLOCK, int(LONGEST_CALL / max(scaled.matrix.nnz * movable.mean(), 1)))
+        for done in range(0, steps, at_once):
+            y = self._descent.f(x) if done else point.y
+            x, direction = self._descent.descend(x, y, direction, movable, min(at_once, steps - done))
         return self._point(x, direction, point.merit, point.steps + steps)
 
     def _point(self, x: Vector, direction: Vector, least: float, steps: int) -> MovingPoint:

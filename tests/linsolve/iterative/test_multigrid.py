@@ -126,7 +126,7 @@ def test_the_compiled_galerkin_product_is_scipy_s(per_row, monkeypatch):
     monkeypatch.setattr(threads, "NONZEROS_PER_THREAD", 100)
     random, matrix = np.random.default_rng(0), laplacian(20)
     interpolation = sp.csr_array(random.random((400, 150)) * (random.random((400, 150)) < per_row / 150))
-    product = coarsening.galerkin(interpolation.T.tocsr(), matrix, interpolation)
+    product = coarsening.galerkin(interpolation.T.tocsr(), matrix, interpolation, 2**31)
     assert product.has_sorted_indices
     np.testing.assert_allclose(
         product.toarray(), (interpolation.T @ matrix @ interpolation).toarray(), atol=1e-12

@@ -9,7 +9,6 @@ import scipy.sparse as sp
 from planted import assert_solved, laplacian, plant
 
 from sparsecp import LCP, gallery, solve
-from sparsecp.methods.base import Stalled
 from sparsecp.methods.shortcuts import gradient
 
 
@@ -75,18 +74,13 @@ def test_a_random_graph_needs_no_hierarchy():
     problem, x = plant(random_graph(25_000), general_bounds=True)
     result = solve(problem)
     assert_solved(problem, result, x)
-    assert result.profile.methods_tried == ("gradient",) and result.iterations <= 10
+    assert result.profile.methods_tried == ("anderson",) and result.iterations <= 10
 
 
-def test_multigrid_takes_over_on_a_random_graph(monkeypatch):
-    def stall(*_):
-        raise Stalled("on purpose")
-
-    monkeypatch.setattr(gradient.Gradient, "step", stall)
-    problem, x = plant(random_graph(3000))
-    result = solve(problem)
-    assert_solved(problem, result, x)
-    assert result.profile.methods_tried == ("gradient", "coarse-to-fine")
+def test_long_blocks_are_cut_into_short_calls(monkeypatch):
+    monkeypatch.setattr(gradient, "LONGEST_CALL", 1)
+    problem, x = plant(laplacian(31))
+    assert_solved(problem, solve(problem, method="gradient", tol=1e-11), x)
 
 
 @pytest.mark.usefixtures("always_compiled")

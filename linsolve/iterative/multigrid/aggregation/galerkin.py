@@ -9,12 +9,19 @@ from linsolve.sparse.lanes import load, store, times, zeros
 from linsolve.sparse.threads import parts, side_by_side
 
 
+class FillsIn(Exception):
+    pass
+
+
 class Galerkin:
     """Holds `coarse`, with each row's diagonal block first."""
 
-    def __init__(self, R: Blocks, A: Blocks, P: Blocks) -> None:
+    def __init__(self, R: Blocks, A: Blocks, P: Blocks, room: int) -> None:
+        """Raises `FillsIn` if it would have more than `room` entries."""
         patterns, counts = (R.ptr, R.idx, A.ptr, A.idx, P.ptr, P.idx), np.empty(R.nodes, np.int32)
         self._widest = max(side_by_side(_pattern, R.ranges(), *patterns, counts, counts[:0]))
+        if counts.sum() * len(R.rows) ** 2 > room:
+            raise FillsIn
         ptr = pointers(counts)
         idx = np.empty(ptr[-1], np.int32)
         side_by_side(_pattern, R.ranges(), *patterns, ptr, idx)

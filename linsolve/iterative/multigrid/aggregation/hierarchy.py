@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
+from linsolve.deadline import check_time
 from linsolve.iterative import krylov
 from linsolve.iterative.multigrid import kernels
 from linsolve.iterative.multigrid.aggregation import galerkin
@@ -18,7 +19,7 @@ from linsolve.iterative.multigrid.aggregation.interpolation import damp, interpo
 from linsolve.iterative.multigrid.aggregation.level import Level, multiply
 from linsolve.iterative.multigrid.aggregation.level_kernels import NOISE
 from linsolve.iterative.multigrid.coarsest import dense_inverse
-from linsolve.iterative.multigrid.hierarchy import POOR_COARSENING, damping
+from linsolve.iterative.multigrid.hierarchy import POOR_COARSENING, damping, room_left
 from linsolve.protocol import Solution, Vector
 from linsolve.sparse.threads import parts, side_by_side
 
@@ -32,11 +33,11 @@ CHEAP = 0.4
 class Transfer:
     """The damped interpolation P into a level, its transpose R, and the coarse matrix between them."""
 
-    def __init__(self, A: Blocks, P: Blocks, width: int) -> None:
+    def __init__(self, A: Blocks, P: Blocks, width: int, room: int) -> None:
         self._whole, self.P = P.val, P._replace(val=np.empty_like(P.val))
         self.R, self._places = transposed(P, width)
         self.damp(np.arange(P.nodes, dtype=np.int32), np.ones(P.nodes * len(P.rows)))
-        self.product = galerkin.Galerkin(self.R, A, self.P)
+        self.product = galerkin.Galerkin(self.R, A, self.P, room)
 
     def damp(self, nodes: Vector, weights: Vector) -> None:
         pieces = parts(nodes, self._whole.size * nodes.size // self.P.nodes)
@@ -96,6 +97,7 @@ class SmoothedAggregation:
         finest.refresh(finest.nodes)
         modes = np.ascontiguousarray(modes.reshape(A.nodes, len(A.rows), -1).swapaxes(1, 2))
         while self.levels[-1].n > COARSEST:
+            check_time()
             found = (
                 origin.coarsened(modes)
                 if origin and not self.transfers
@@ -104,7 +106,11 @@ class SmoothedAggregation:
             if found is None:
                 break
             P, modes = found
-            self.transfers.append(Transfer(self.levels[-1].A, P, len(modes)))
+            try:
+                self.transfers.append(Transfer(self.levels[-1].A, P, len(modes), room_left(self.entries())))
+            except galerkin.FillsIn:
+                break
+            check_time()
             self.levels.append(Level(self.transfers[-1].product.coarse))
             self._project(len(self.transfers) - 1, self.levels[-1].nodes)
         self._new_values = False

@@ -85,6 +85,6 @@ def test_the_spectral_radius_is_close():
 def test_the_galerkin_product(fine, coarse):
     A, P = scattered(60, 60, fine, fine), scattered(60, 15, fine, coarse, seed=1)
     factors = single(P.T, coarse, fine), square(A, fine), single(P, fine, coarse)
-    product = galerkin.Galerkin(*factors)
+    product = galerkin.Galerkin(*factors, 2**31)
     product.compute(np.arange(15, dtype=np.int32), *factors)
     np.testing.assert_allclose(product.coarse.as_bsr(15).toarray(), P.T @ A @ P, atol=1e-12)

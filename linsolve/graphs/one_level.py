@@ -1,6 +1,7 @@
 """CG or GMRES with a preconditioner that cannot fill in: the diagonal, a forest or an approximate factor."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import scipy.sparse as sp
@@ -50,7 +51,7 @@ class Jacobi(Engine):
     def _preconditioner(self) -> Map:
         diagonal, sizes = self._structure.diagonal + self._d, self._structure.row_sizes
         inverse: Vector = self._kept / np.where(np.abs(diagonal) > LEAST * sizes, diagonal, sizes)
-        return inverse.__mul__
+        return partial(np.multiply, inverse)
 
     def solve(self, b: Vector, *, rtol: float, transpose: bool) -> Solution:
         multiply = self._structure.matrix.T.__matmul__ if transpose else self._multiply

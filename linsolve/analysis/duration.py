@@ -1,0 +1,39 @@
+"""Whether the calls of a factorization, which nothing can stop, fit into the time that is left."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from linsolve.analysis.fill import Elimination
+from linsolve.analysis.memory import ESTIMATE_MARGIN
+from linsolve.analysis.structure import Structure
+from linsolve.deadline import has_time_for, require_time
+
+# Operations a second on a fast core: in dense blocks, by SuperLU for each one of Cholesky's, and column by column.
+SUPERNODAL_SPEED, SUPERLU_SPEED, SIMPLICIAL_SPEED = 5e10, 3e9, 3e9
+# Nonzeros that are ordered in a second: of a mesh, and of a graph without small separators.
+ORDERING_SPEED, FILLING_ORDERING_SPEED = 5e6, 3e5
+
+
+def require_time_to_order(structure: Structure, backend: str) -> None:
+    nonzeros = structure.matrix.nnz
+    if not has_time_for(nonzeros / FILLING_ORDERING_SPEED):
+        speed = FILLING_ORDERING_SPEED if structure.expands else ORDERING_SPEED
+        require_time(nonzeros / speed, f"{backend}'s ordering")
+
+
+@dataclass
+class Duration:
+    """Of each factorization of one pattern. The factor is `counted` only once a limit is near enough to matter."""
+
+    structure: Structure
+    counted: Callable[[], Elimination]
+    work: float | None = None
+
+    def require_time(self, speed: float, backend: str) -> None:
+        if self.work is None:
+            if has_time_for(self.structure.matrix.shape[0] ** 3 / (3 * speed)):
+                return
+            if has_time_for(ESTIMATE_MARGIN**2 * self.structure.predicted.work / speed):
+                return
+            self.work = self.counted().work
+        require_time(self.work / speed, f"a factorization by {backend}")
