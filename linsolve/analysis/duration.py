@@ -26,14 +26,13 @@ class Duration:
     """Of each factorization of one pattern. The factor is `counted` only once a limit is near enough to matter."""
 
     structure: Structure
-    counted: Callable[[], Elimination]
     work: float | None = None
 
-    def require_time(self, speed: float, backend: str) -> None:
+    def require_time(self, counted: Callable[[], Elimination], speed: float, backend: str) -> None:
         if self.work is None:
             if has_time_for(self.structure.matrix.shape[0] ** 3 / (3 * speed)):
                 return
             if has_time_for(ESTIMATE_MARGIN**2 * self.structure.predicted.work / speed):
                 return
-            self.work = self.counted().work
+            self.work = counted().work
         require_time(self.work / speed, f"a factorization by {backend}")

@@ -109,7 +109,7 @@ class Cholmod:
         self._columns = self._pattern = self._as_columns(pattern)
         self._analyze()
         memory.require_room(structure, self._counted, 1, self._options.memory_limit, self.name)
-        self._duration = duration.Duration(structure, self._elimination)
+        self._duration = duration.Duration(structure)
         if heavy and definite and not self._condensation and matrix.nnz >= SMALLEST_COMPILED:
             self._multifrontal = self._compiled(pattern)
 
@@ -152,7 +152,7 @@ class Cholmod:
 
     def factorize(self, matrix: Matrix) -> None:
         speed = duration.SIMPLICIAL_SPEED if self._mode == "simplicial" else duration.SUPERNODAL_SPEED
-        self._duration.require_time(speed, self.name)
+        self._duration.require_time(self._elimination, speed, self.name)
         if self._condensation:
             self._eliminated = self._condensation.eliminate(matrix)
             self._columns = self._as_columns(self._eliminated.matrix)

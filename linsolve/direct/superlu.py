@@ -31,17 +31,16 @@ class SuperLU:
     def __init__(self, options: LinearOptions) -> None:
         self._options = options
         self._factor: Any = None
-        self._duration: duration.Duration | None = None
 
     def analyze(self, matrix: Matrix, structure: Structure) -> None:
         self._order: Vector | None = None
+        self._duration = duration.Duration(structure)
         self._columns = sp.csc_array((matrix.data, matrix.indices, matrix.indptr), shape=matrix.shape)
         self._settings: dict[str, Any] = {"permc_spec": "COLAMD"}
         if matrix.shape[0] < SMALLEST_KEPT_ORDERING:
             return
         duration.require_time_to_order(structure, self.name)
         order = self._order = minimum_degree_order(matrix)
-        self._duration = duration.Duration(structure, lambda: fill.eliminate(matrix, order))
         memory.require_room(
             structure, lambda: fill.count(matrix, order), 3, self._options.memory_limit, self.name
         )
@@ -56,8 +55,8 @@ class SuperLU:
         self._settings["options"] = {"SymmetricMode": True}
 
     def factorize(self, matrix: Matrix) -> None:
-        if self._duration:
-            self._duration.require_time(duration.SUPERLU_SPEED, self.name)
+        if (order := self._order) is not None:
+            self._duration.require_time(lambda: fill.eliminate(matrix, order), duration.SUPERLU_SPEED, self.name)
         self._columns.data = matrix.data if self._order is None else matrix.data[self._places]
         self._factor = None
         try:

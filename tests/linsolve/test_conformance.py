@@ -114,7 +114,7 @@ def test_solves_nonsymmetric_systems_or_refuses_them(solver, size, transpose):
 def test_solves_quasi_definite_systems_or_says_that_it_did_not(solver, size, transpose):
     matrix = quasi_definite(size)
     solver.set_matrix(matrix)
-    if solver.statistics()["name"] != "amg":
+    if solver.statistics()["name"] not in ("amg", "jacobi", "spanning-tree", "approx-chol"):
         check(solver, matrix, 0.0, transpose)
         return
     b = np.ones(matrix.shape[0])

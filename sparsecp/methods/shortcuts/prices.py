@@ -71,13 +71,15 @@ class Prices(Method[PricedPoint]):
                 worst = np.flatnonzero(errors >= self._mean(errors))
                 _kernels().balance(worst, self._incidence, self._arcs, self._nodes, prices)
                 excess = self._excess(prices)
-        held = ((prices <= lower) & (excess >= 0)) | ((prices >= upper) & (excess <= 0))
-        errors, d, b = np.abs(excess) * ~held, np.empty(point.x.size), np.zeros(point.x.size)
+        errors = natural_residual(prices, excess, lower, upper)
+        d, b = np.empty(point.x.size), np.zeros(point.x.size)
         if not errors.any():
             return self._point(prices, 1.0, point.merit)
         reaches = REACH * (errors + self._mean(errors))
         side_by_side(_kernels().secants, self._ranges, self._arcs, prices, reaches, self._network.arcs, d)
-        d[nodes], b[nodes] = np.where(held, np.inf, 0.0), -excess
+        # A price that is pushed toward a bound is held back so that it would just get there (Coleman and Li).
+        room = np.where(excess > 0, prices - lower, upper - prices)
+        d[nodes], b[nodes] = np.where(room > 0, np.abs(excess) / room, np.inf), -excess
         accuracy = min(LOOSE, max(point.fall**2, MARGIN * scaled.goal / errors.max()))
         newton = ReducedSystem(scaled, point.x, d).try_solve(b, accuracy)[nodes]
         change = self._clip(prices + newton) - prices
