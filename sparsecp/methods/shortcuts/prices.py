@@ -1,8 +1,9 @@
 """`prices`: Newton's method on the prices of a network whose arcs all have strictly convex costs.
 
 Given the prices, each arc's best flow is known: the one that its cost asks for, cut off at its bounds. What is left
-is to balance the nodes, which maximizes a concave, piecewise quadratic function of the prices. An iteration first
-balances the worst nodes one by one. Then it takes a Newton step, as far as that function rises.
+is to balance the nodes, which maximizes a concave, piecewise quadratic function of the prices. An iteration takes a
+Newton step, and then balances the worst nodes one by one, which mends where it overshot. If that gains little, the
+step goes only as far as the function rises.
 
 A saturated arc has no slope, and a node with only such arcs no Newton step. So an arc is given the slope of the
 secant that would take up the imbalance near it. That vanishes with the imbalance, and the last steps are Newton's.
@@ -14,6 +15,7 @@ from types import ModuleType
 import numpy as np
 
 from linsolve.analysis.structure import Structure
+from linsolve.deadline import check_time
 from linsolve.graphs.laplacian import sum_into
 from linsolve.sparse.threads import even_ranges, side_by_side
 from linsolve.stopwatch import loading
@@ -23,19 +25,33 @@ from sparsecp.methods.shortcuts.active_set import MARGIN
 from sparsecp.problems.arrays import Vector
 from sparsecp.problems.box import natural_residual
 
-# Passes over the nodes whose imbalance is above the mean, before each Newton step.
+# Passes over the nodes whose imbalance is above the mean, after each Newton step.
 PASSES = 2
 # A secant reaches this share of the imbalance into the arc's range.
 REACH = 0.2
 # Relative accuracy of a Krylov solve, until the residual falls faster than that.
 LOOSE = 0.03
+# A whole step is taken if, with those passes, it leaves this share of the residual.
+ENOUGH = 0.7
 # The search along a step ends at this share of the first slope, or after this many trials.
 FLAT, MOST_TRIALS = 0.1, 30
 
 
 @dataclass(frozen=True, eq=False)
-class PricedPoint(Point):
+class Balance:
     prices: Vector
+    excess: Vector  # f in the rows of the nodes
+    errors: Vector  # its natural residual
+    merit: float
+
+    @property
+    def mean(self) -> float:
+        return self.merit / self.errors.size**0.5
+
+
+@dataclass(frozen=True, eq=False)
+class PricedPoint(Point):
+    balance: Balance
     fall: float  # of the merit, in the step that led here
 
 
@@ -60,31 +76,43 @@ class Prices(Method[PricedPoint]):
         self._arcs = network.ends.view(np.uint32), network.entries, _kernels().costs(network.arcs, *given)
         self._incidence = _kernels().incidence(*self._arcs[:2], network.nodes.size)
         self._ranges = even_ranges(network.arcs.size, 2 * network.arcs.size)
-        return self._point(self._clip(0.0 if x0 is None else x0[network.nodes]), 1.0, 0.0)
+        return self._point(self._balanced(self._clip(0.0 if x0 is None else x0[network.nodes])), 1.0, 0.0)
 
     def step(self, point: PricedPoint) -> PricedPoint:
-        scaled, nodes, (_, _, lower, upper) = self.scaled, self._network.nodes, self._nodes
-        prices, excess = point.prices.copy(), point.y[nodes]
-        with scaled.stopwatch("sweeps"):
+        before = point.balance
+        if not before.merit:
+            raise Stalled("its nodes are balanced down to rounding")
+        change = self._clip(before.prices + self._newton(point)) - before.prices
+        step, after = 1.0, self._balanced(before.prices + change)
+        if not after.merit <= ENOUGH * before.merit:
+            step = self._best_step(before.prices, change, self.ranks.dot(before.excess, change))
+            after = after if step == 1 else self._balanced(before.prices + step * change)
+        return self._point(after, step, before.merit)
+
+    def _balanced(self, prices: Vector) -> Balance:
+        with self.scaled.stopwatch("sweeps"):
+            balance = self._balance(self._clip(prices))
             for _ in range(PASSES):
-                errors = natural_residual(prices, excess, lower, upper)
-                worst = np.flatnonzero(errors >= self._mean(errors))
-                _kernels().balance(worst, self._incidence, self._arcs, self._nodes, prices)
-                excess = self._excess(prices)
-        errors = natural_residual(prices, excess, lower, upper)
-        d, b = np.empty(point.x.size), np.zeros(point.x.size)
-        if not errors.any():
-            return self._point(prices, 1.0, point.merit)
-        reaches = REACH * (errors + self._mean(errors))
-        side_by_side(_kernels().secants, self._ranges, self._arcs, prices, reaches, self._network.arcs, d)
+                check_time()
+                worst = np.flatnonzero(balance.errors > balance.mean)
+                _kernels().balance(worst, self._incidence, self._arcs, self._nodes, balance.prices)
+                balance = self._balance(balance.prices)
+        return balance
+
+    def _balance(self, prices: Vector) -> Balance:
+        excess = self._excess(prices)
+        errors = natural_residual(prices, excess, *self._nodes[2:])
+        return Balance(prices, excess, errors, self.ranks.norm(errors))
+
+    def _newton(self, point: PricedPoint) -> Vector:
+        scaled, network, now, (lower, upper) = self.scaled, self._network, point.balance, self._nodes[2:]
+        d, b, reaches = np.empty(point.x.size), np.zeros(point.x.size), REACH * (now.errors + now.mean)
+        side_by_side(_kernels().secants, self._ranges, self._arcs, now.prices, reaches, network.arcs, d)
         # A price that is pushed toward a bound is held back so that it would just get there (Coleman and Li).
-        room = np.where(excess > 0, prices - lower, upper - prices)
-        d[nodes], b[nodes] = np.where(room > 0, np.abs(excess) / room, np.inf), -excess
-        accuracy = min(LOOSE, max(point.fall**2, MARGIN * scaled.goal / errors.max()))
-        newton = ReducedSystem(scaled, point.x, d).try_solve(b, accuracy)[nodes]
-        change = self._clip(prices + newton) - prices
-        step = self._best_step(prices, change, self.ranks.dot(excess, change))
-        return self._point(self._clip(prices + step * change), step, point.merit)
+        room = np.where(now.excess > 0, now.prices - lower, upper - now.prices)
+        d[network.nodes], b[network.nodes] = np.where(room > 0, np.abs(now.excess) / room, np.inf), -now.excess
+        accuracy = min(LOOSE, max(point.fall**2, MARGIN * scaled.goal / now.errors.max()))
+        return ReducedSystem(scaled, point.x, d).try_solve(b, accuracy)[network.nodes]
 
     def _best_step(self, prices: Vector, change: Vector, first: float) -> float:
         """The slope of the convex function that is lowered rises along the step. Find where it is nearly 0."""
@@ -102,23 +130,18 @@ class Prices(Method[PricedPoint]):
         return near
 
     def _excess(self, prices: Vector) -> Vector:
-        """f in the rows of the nodes."""
         brought = side_by_side(_kernels().brought, self._ranges, self._arcs, prices)
         return sum_into(self._nodes[0] * prices + self._nodes[1], brought)
 
-    def _point(self, prices: Vector, step: float, merit_before: float) -> PricedPoint:
-        scaled, network, x = self.scaled, self._network, np.empty(self.scaled.lower.size)
-        side_by_side(_kernels().flows, self._ranges, self._arcs, prices, network.arcs, x)
-        x[network.nodes] = prices
-        y = scaled.f(x)
-        merit = self.ranks.norm(natural_residual(prices, y[network.nodes], *self._nodes[2:]))
-        return PricedPoint(x, y, merit, step, prices, merit / merit_before if merit_before else 1.0)
+    def _point(self, balance: Balance, step: float, merit_before: float) -> PricedPoint:
+        network, x = self._network, np.empty(self.scaled.lower.size)
+        side_by_side(_kernels().flows, self._ranges, self._arcs, balance.prices, network.arcs, x)
+        x[network.nodes] = balance.prices
+        fall = balance.merit / merit_before if merit_before else 1.0
+        return PricedPoint(x, self.scaled.f(x), balance.merit, step, balance, fall)
 
     def _clip(self, prices: Vector | float) -> Vector:
         return np.clip(prices, *self._nodes[2:])
-
-    def _mean(self, errors: Vector) -> float:
-        return self.ranks.norm(errors) / errors.size**0.5
 
 
 def _kernels() -> ModuleType:
