@@ -17,13 +17,17 @@ WIDE = 0.15
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """The rows of D are `arcs`, and those of E `nodes`. Both are in breadth-first order, which suits the cache."""
+    """The rows of D are `arcs`, and those of E `nodes`. Both are in breadth-first order, which suits the cache.
+
+    But no order helps a graph that `expands`, so its arcs stay in the matrix's.
+    """
 
     arcs: Vector
     nodes: Vector
     ends: Vector  # of each arc, two places among the nodes; the same twice if it has one end
     entries: Vector  # of A, at those ends; the second is 0 if there is one end
     levels: Vector  # prices of the nodes that the arcs of a spanning forest do not feel
+    expands: bool  # whether a breadth-first level holds a good part of all nodes, as it does where there are hubs
 
     @classmethod
     def of(cls, matrix: Matrix, diagonal: Vector, tolerance: float) -> "Network | None":
@@ -33,13 +37,19 @@ class Network:
         with loading():
             from linsolve.analysis.network_kernels import walk
 
-        found, *parts = walk(matrix.indptr, matrix.indices, matrix.data, diagonal, tolerance)
-        return cls(*parts) if found and parts[0].size else None
-
-    @property
-    def expands(self) -> bool:
-        """Whether a breadth-first level holds a good part of all nodes, as it does where there are hubs."""
-        return bool((self.ends[:, 1] - self.ends[:, 0]).max() >= WIDE * self.nodes.size)
+        # NumPy asks for large pages, and numba does not. Scattered reads are much faster in them.
+        n = diagonal.size
+        arcs, nodes, levels = np.empty(n, np.int32), np.empty(n, np.int32), np.empty(n)
+        ends, entries, places = np.empty((n, 2), np.int32), np.empty((n, 2)), np.empty(n, np.int32)
+        given = matrix.indptr, matrix.indices, matrix.data, diagonal, tolerance
+        m = walk(*given, places, (arcs, nodes, ends, entries, levels))
+        if not m:
+            return None
+        expands = bool((ends[:m, 1] - ends[:m, 0]).max() >= WIDE * (n - m))
+        if expands:
+            order = -2 - places[places < 0]
+            arcs, ends, entries = np.flatnonzero(places < 0), ends.take(order, 0), entries.take(order, 0)
+        return cls(arcs[:m].astype(np.int32), nodes[: n - m], ends[:m], entries[:m], levels[: n - m], expands)
 
     def same_graph(self, other: "Network") -> bool:
         pairs = (self.arcs, other.arcs), (self.nodes, other.nodes), (self.ends, other.ends)

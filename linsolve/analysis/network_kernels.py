@@ -19,17 +19,17 @@ def _couplings(ptr: Vector, idx: Vector, val: Vector) -> Vector:
 
 @kernel
 def walk(
-    ptr: Vector, idx: Vector, val: Vector, diagonal: Vector, tolerance: float
-) -> tuple[bool, Vector, Vector, Vector, Vector, Vector]:
-    """Whether the matrix is a network, and the fields of `Network`.
+    ptr: Vector, idx: Vector, val: Vector, diagonal: Vector, tolerance: float, place: Vector, out: tuple[Vector, ...]
+) -> int:
+    """Fill in the fields of `Network`, and return the number of arcs; 0 if the matrix is no network.
+
+    A row's `place` becomes that of its node, or −2 less that of its arc.
 
     A row with three couplings must be a node, and decides its component. In a path or a ring either half could be
     the nodes: those are rows without a diagonal, or else the last, where multipliers are usually put.
     """
     n, couplings = diagonal.size, _couplings(ptr, idx, val)
-    place = np.full(n, UNSEEN, np.int32)  # a node's own, or −2 less an arc's
-    arcs, nodes, levels = np.empty(n, np.int32), np.empty(n, np.int32), np.empty(n)
-    ends, entries = np.empty((n, 2), np.int32), np.empty((n, 2))
+    (arcs, nodes, ends, entries, levels), place[:] = out, UNSEEN
     m = size = done = unanswered = 0
     sound = True
     for turn in range(3):
@@ -69,4 +69,4 @@ def walk(
                     sound &= abs(mirror + a) <= tolerance * abs(a)
                     m += 1
                 done += 1
-    return sound and not unanswered, arcs[:m], nodes[:size], ends[:m], entries[:m], levels[:size]
+    return m if sound and not unanswered else 0

@@ -13,12 +13,12 @@ import numpy as np
 
 from linsolve.analysis.structure import Structure
 from linsolve.engine import Engine
-from linsolve.graphs.laplacian import Laplacian, kernels, sum_into
+from linsolve.graphs.laplacian import Laplacian, kernels
 from linsolve.iterative import krylov
 from linsolve.iterative.krylov import Map, norm
 from linsolve.options import LinearOptions
 from linsolve.protocol import Matrix, Solution, Statistics, Vector
-from linsolve.sparse.threads import even_ranges, side_by_side
+from linsolve.sparse.threads import add_up, even_ranges, side_by_side
 from linsolve.stopwatch import Stopwatch
 
 # The least R and G, as shares of their rows' sizes. A flow loses the digits of the first. The second holds the level
@@ -104,14 +104,13 @@ class NodeSystem(Engine):
     def _pass(self, f: Vector, g: Vector, flows: Vector, goal: float, most: int) -> tuple[Vector, int, float]:
         """Add to the flows, and leave the residual in f and g. Returns the prices, the steps and its norm."""
         laplacian, weights, ranges = self._laplacian, self._node_weights, self._ranges
-        brought = side_by_side(kernels().condense, ranges, *laplacian.edges, self._of_arcs[1], f, g.size)
-        excess = -sum_into(-g, brought)
+        add_up(excess := g.copy(), kernels().condense, ranges, *laplacian.edges, self._of_arcs[1], f)
         rtol = max(goal / (norm(weights * excess) or 1.0), DEEPEST)
         prices = krylov.cg(laplacian.multiply, self._precondition, excess, weights, rtol, most)
         self.blameless = prices.converged
-        parts = side_by_side(kernels().expand, ranges, *laplacian.edges, self._of_arcs, prices.x, f, flows)
-        g -= sum_into(self._ground * prices.x, [brought for brought, _ in parts])
-        left = sum(square for _, square in parts) + norm(weights * g) ** 2
+        g -= self._ground * prices.x
+        squares = add_up(g, kernels().expand, ranges, *laplacian.edges, self._of_arcs, prices.x, f, flows)
+        left = sum(squares) + norm(weights * g) ** 2
         return prices.x, prices.iterations, left**0.5
 
     def statistics(self) -> Statistics:

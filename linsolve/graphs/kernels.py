@@ -1,4 +1,7 @@
-"""Compiled loops over the edges of a graph. Edge e is the row c[e] of C, with its two entries at `ends[e]`."""
+"""Compiled loops over the edges of a graph. Edge e is the row c[e] of C, with its two entries at `ends[e]`.
+
+A kernel with an `out` among the nodes adds to it.
+"""
 
 import numpy as np
 
@@ -7,24 +10,20 @@ from linsolve.sparse.compiling import kernel
 
 
 @kernel
-def multiply(lo: int, hi: int, ends: Vector, c: Vector, x: Vector) -> Vector:
+def multiply(lo: int, hi: int, out: Vector, ends: Vector, c: Vector, x: Vector) -> None:
     """CᵀC x, for these edges. Forming the difference first keeps a heavy edge's rounding between its two ends."""
-    out = np.zeros(x.size)
-    for e in range(lo, hi):
+    for e in range(np.uint64(lo), np.uint64(hi)):
         u, v = ends[e, 0], ends[e, 1]
         flow = c[e, 0] * x[u] + c[e, 1] * x[v]
         out[u] += c[e, 0] * flow
         out[v] += c[e, 1] * flow
-    return out
 
 
 @kernel
-def degrees(lo: int, hi: int, ends: Vector, c: Vector, size: int) -> Vector:
-    out = np.zeros(size)
-    for e in range(lo, hi):
+def degrees(lo: int, hi: int, out: Vector, ends: Vector, c: Vector) -> None:
+    for e in range(np.uint64(lo), np.uint64(hi)):
         out[ends[e, 0]] += c[e, 0] ** 2
         out[ends[e, 1]] += c[e, 1] ** 2
-    return out
 
 
 @kernel
@@ -34,7 +33,7 @@ def weigh(
     """For each arc: its diagonal with d, the root of its conductance, its weight in a residual, and its row of C."""
     rows, entries, diagonal, sizes = arcs
     resistances, roots, weights, c = out
-    for e in range(lo, hi):
+    for e in range(np.uint64(lo), np.uint64(hi)):
         own = d[rows[e]]
         root = 1 / np.sqrt(max(diagonal[e] + own, least * sizes[e]))
         resistances[e], roots[e] = diagonal[e] + own if root else 0.0, root
@@ -43,32 +42,31 @@ def weigh(
 
 
 @kernel
-def condense(lo: int, hi: int, ends: Vector, c: Vector, roots: Vector, f: Vector, size: int) -> Vector:
-    """What the arcs bring to the nodes when f alone drives them."""
-    out = np.zeros(size)
-    for e in range(lo, hi):
+def condense(lo: int, hi: int, out: Vector, ends: Vector, c: Vector, roots: Vector, f: Vector) -> None:
+    """Take away what the arcs bring to the nodes when f alone drives them."""
+    for e in range(np.uint64(lo), np.uint64(hi)):
         flow = roots[e] * f[e]
-        out[ends[e, 0]] += c[e, 0] * flow
-        out[ends[e, 1]] += c[e, 1] * flow
-    return out
+        if flow != 0:
+            out[ends[e, 0]] -= c[e, 0] * flow
+            out[ends[e, 1]] -= c[e, 1] * flow
 
 
 @kernel
 def expand(
-    lo: int, hi: int, ends: Vector, c: Vector, arcs: tuple[Vector, ...], prices: Vector, f: Vector, x: Vector
-) -> tuple[Vector, float]:
+    lo: int, hi: int, out: Vector, ends: Vector, c: Vector, arcs: tuple[Vector, ...], prices: Vector, f: Vector, x: Vector
+) -> float:
     """Add to x the flows that f and the prices drive, and leave in f its residual.
 
-    Returns what those flows bring to the nodes, and the square of the weighted residual.
+    Takes from `out` what those flows bring to the nodes, and returns the square of the weighted residual.
     """
     resistances, roots, weights = arcs
-    out, left = np.zeros(prices.size), 0.0
-    for e in range(lo, hi):
+    left = 0.0
+    for e in range(np.uint64(lo), np.uint64(hi)):
         u, v, root = ends[e, 0], ends[e, 1], roots[e]
         flow = root * f[e] + (c[e, 0] * prices[u] + c[e, 1] * prices[v])
-        out[u] += c[e, 0] * flow
-        out[v] += c[e, 1] * flow
+        out[u] -= c[e, 0] * flow
+        out[v] -= c[e, 1] * flow
         x[e] += root * flow
         f[e] = flow * (1 / root - resistances[e] * root) if root else 0.0
         left += (weights[e] * f[e]) ** 2
-    return out, left
+    return left

@@ -1,13 +1,13 @@
 """A weighted graph's Laplacian, kept as its edges."""
 
 from dataclasses import dataclass
-from functools import cached_property, reduce
+from functools import cached_property
 from types import ModuleType
 
 import numpy as np
 
 from linsolve.protocol import Vector
-from linsolve.sparse.threads import even_ranges, side_by_side
+from linsolve.sparse.threads import add_up, even_ranges
 from linsolve.stopwatch import loading
 
 
@@ -32,15 +32,12 @@ class Laplacian:
         return self.ends.view(np.uint32), self.coefficients
 
     def multiply(self, x: Vector) -> Vector:
-        return sum_into(self.ground * x, side_by_side(kernels().multiply, self.ranges, *self.edges, x))
+        add_up(image := self.ground * x, kernels().multiply, self.ranges, *self.edges, x)
+        return image
 
     def diagonal(self) -> Vector:
-        parts = side_by_side(kernels().degrees, self.ranges, *self.edges, self.ground.size)
-        return sum_into(self.ground.copy(), parts)
-
-
-def sum_into(total: Vector, parts: list[Vector]) -> Vector:
-    return reduce(np.ndarray.__iadd__, parts, total)
+        add_up(diagonal := self.ground.copy(), kernels().degrees, self.ranges, *self.edges)
+        return diagonal
 
 
 def kernels() -> ModuleType:

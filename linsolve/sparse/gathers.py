@@ -102,10 +102,7 @@ def differ(_: Any, left: Any, right: Any) -> Any:
     return types.boolean(left, right), generate
 
 
-@intrinsic
-def prefetch(_: Any, array: Any, at: Any) -> Any:
-    """Ask for the entries from array[at] to be brought into the cache. They need not exist."""
-
+def _prefetching(array: Any, at: Any, entries: int) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         data = context.make_array(signature.args[0])(context, builder, values[0]).data
         start = builder.gep(data, [context.cast(builder, values[1], signature.args[1], types.intp)])
@@ -113,9 +110,20 @@ def prefetch(_: Any, array: Any, at: Any) -> Any:
         kind = ir.FunctionType(ir.VoidType(), [pointer, _LANE, _LANE, _LANE])
         function = builder.module.declare_intrinsic("llvm.prefetch", [pointer], kind)
         reading, keeping, as_data = _LANE(0), _LANE(3), _LANE(1)
-        for offset in range(0, PREFETCHED, CACHE_LINE_BITS // array.dtype.bitwidth):
+        for offset in range(0, entries, CACHE_LINE_BITS // array.dtype.bitwidth):
             address = builder.bitcast(builder.gep(start, [_LANE(offset)]), pointer)
             builder.call(function, [address, reading, keeping, as_data])
         return context.get_dummy_value()
 
     return types.none(array, at), generate
+
+
+@intrinsic
+def prefetch(_: Any, array: Any, at: Any) -> Any:
+    """Ask for the entries from array[at] to be brought into the cache. They need not exist."""
+    return _prefetching(array, at, PREFETCHED)
+
+
+@intrinsic
+def prefetch_one(_: Any, array: Any, at: Any) -> Any:
+    return _prefetching(array, at, 1)

@@ -46,13 +46,17 @@ def asymmetry(matrix: Matrix, row_sizes: Vector) -> float:
 
 def row_maxima(indptr: Vector, magnitudes: Vector) -> Vector:
     """The largest of each row's `magnitudes`, and 0 for an empty row."""
+    return row_reduced(np.maximum, indptr, magnitudes)
+
+
+def row_reduced(operation: np.ufunc, indptr: Vector, values: Vector) -> Vector:
     filled = indptr[1:] > indptr[:-1]
     if filled.all() and filled.size:
-        return np.maximum.reduceat(magnitudes, indptr[:-1])
-    maxima = np.zeros(filled.size)
-    if magnitudes.size:
-        maxima[filled] = np.maximum.reduceat(magnitudes, indptr[:-1][filled])
-    return maxima
+        return operation.reduceat(values, indptr[:-1])
+    reduced = np.zeros(filled.size)
+    if values.size:
+        reduced[filled] = operation.reduceat(values, indptr[:-1][filled])
+    return reduced
 
 
 def with_values(matrix: Matrix, values: Vector) -> Matrix:

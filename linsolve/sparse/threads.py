@@ -12,6 +12,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from linsolve.deadline import check_time
 from linsolve.protocol import Matrix, Vector
 
 R = TypeVar("R")
@@ -63,12 +64,22 @@ def side_by_side(
     function: Callable[..., R], pieces: Sequence[tuple[object, ...]], *shared: object
 ) -> list[R]:
     """Return `function(*piece, *shared)` for each piece. The first runs on the calling thread."""
+    check_time()
     others = [_pool(os.getpid()).submit(function, *piece, *shared) for piece in pieces[1:]]
     try:
         first = function(*pieces[0], *shared)
     finally:  # on Ctrl-C too: no thread may still be writing when we return
         rest = [other.result() for other in others]
     return [first, *rest]
+
+
+def add_up(total: Vector, function: Callable[..., R], ranges: list[tuple[int, int]], *shared: object) -> list[R]:
+    """The same for a `function(lo, hi, out, *shared)` that adds to `out` anywhere. All that is added to `total`."""
+    outs = [total, *(np.zeros(total.size) for _ in ranges[1:])]
+    results = side_by_side(function, [(*piece, out) for piece, out in zip(ranges, outs, strict=True)], *shared)
+    for out in outs[1:]:
+        total += out
+    return results
 
 
 @cache

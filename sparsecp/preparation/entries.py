@@ -6,7 +6,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from linsolve.analysis.structure import ROUNDING_ASYMMETRY
-from linsolve.sparse.matrices import asymmetry, row_maxima, row_of_entries, with_values
+from linsolve.deadline import check_time
+from linsolve.sparse.matrices import asymmetry, row_maxima, row_of_entries, row_reduced, with_values
 from linsolve.sparse.ranks import Ranks
 from sparsecp.problems.arrays import Matrix, Vector
 
@@ -31,21 +32,19 @@ class Entries:
     def sizes(self) -> Vector:
         return np.abs(self.rows.data)
 
-    @cached_property
-    def _row(self) -> Vector:
-        return row_of_entries(self.rows)
-
     def at_rows(self, vector: Vector) -> Vector:
         """For each entry, the value of `vector` in its row."""
-        return vector[self._row]
+        return np.repeat(vector, np.diff(self.rows.indptr))
 
     def at_columns(self, vector: Vector) -> Vector:
+        check_time()
         if not hasattr(self, "_read"):
             self._read = self.ranks.reader(self.rows.indices)
         return self._read(vector)
 
     def row_sums(self, values: Vector) -> Vector:
-        return np.bincount(self._row, values, self.rows.shape[0]).astype(float, copy=False)
+        check_time()
+        return row_reduced(np.add, self.rows.indptr, values.astype(float, copy=False))
 
     def row_maxima(self, values: Vector) -> Vector:
         return row_maxima(self.rows.indptr, values)
@@ -90,7 +89,7 @@ class Entries:
             return other.data
         if not (own.nnz and other.nnz):
             return np.zeros(own.nnz)
-        return np.asarray(other[self._row, own.indices]).ravel()
+        return np.asarray(other[row_of_entries(own), own.indices]).ravel()
 
     def matrix_of(self, values: Vector) -> Matrix:
         """This process's rows with other values."""

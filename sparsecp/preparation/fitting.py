@@ -35,7 +35,9 @@ class _Equations:
             entries.row_sums(weights),
             entries.row_sums(weights * np.log(entries.sizes)),
         )
-        self.sum_over_columns: Map = entries.ranks.assembled(entries.matrix_of(weights)).__matmul__
+        matrix = entries.ranks.assembled(entries.matrix_of(weights))
+        threaded = entries.ranks.threaded(matrix)
+        self.sum_over_columns: Map = threaded.multiply if threaded else matrix.__matmul__
 
 
 def alike(
@@ -70,8 +72,10 @@ def alike(
 
     border = np.zeros(stiff.size, dtype=bool) if loads is None else (loads != 0) & (pull == 0)
 
+    bordered = np.maximum(kinds.total(border), 1)
+
     def uneven(values: Vector) -> Vector:
-        return BORDER * border * (values - kinds.mean(values, border))
+        return BORDER * border * (values - kinds.total(np.where(border, values, 0.0)) / bordered)
 
     def normal(s: Vector) -> Vector:
         return (

@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
+from linsolve.deadline import check_time
 from linsolve.sparse.matrices import row_of_entries, with_values
 from linsolve.sparse.ranks import Ranks
 from linsolve.stopwatch import loading
@@ -49,6 +50,7 @@ class Partition:
 
     def _reduced(self, values: Vector, operation: np.ufunc) -> Vector:
         assert self.labels is not None
+        check_time()
         in_piece = np.zeros(self.pieces)
         operation.at(in_piece, self.labels, values.astype(float, copy=False))
         if self.spanning:

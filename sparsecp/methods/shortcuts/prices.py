@@ -16,8 +16,7 @@ import numpy as np
 
 from linsolve.analysis.structure import Structure
 from linsolve.deadline import check_time
-from linsolve.graphs.laplacian import sum_into
-from linsolve.sparse.threads import even_ranges, side_by_side
+from linsolve.sparse.threads import add_up, even_ranges, side_by_side
 from linsolve.stopwatch import loading
 from sparsecp.methods.base import Method, Point, Stalled
 from sparsecp.methods.newton import ReducedSystem
@@ -73,7 +72,9 @@ class Prices(Method[PricedPoint]):
         network = self._network = structure.network
         given = structure.diagonal, scaled.q, scaled.lower, scaled.upper
         self._nodes = tuple(vector[network.nodes] for vector in given)
-        self._arcs = network.ends.view(np.uint32), network.entries, _kernels().costs(network.arcs, *given)
+        costs = np.column_stack([vector[network.arcs] for vector in given])
+        costs[costs[:, 0] == 0, 0] = 1.0  # of a fixed arc
+        self._arcs = network.ends.view(np.uint32), network.entries, costs
         self._incidence = _kernels().incidence(*self._arcs[:2], network.nodes.size)
         self._ranges = even_ranges(network.arcs.size, 2 * network.arcs.size)
         return self._point(self._balanced(self._clip(0.0 if x0 is None else x0[network.nodes])), 1.0, 0.0)
@@ -130,8 +131,9 @@ class Prices(Method[PricedPoint]):
         return near
 
     def _excess(self, prices: Vector) -> Vector:
-        brought = side_by_side(_kernels().brought, self._ranges, self._arcs, prices)
-        return sum_into(self._nodes[0] * prices + self._nodes[1], brought)
+        excess = self._nodes[0] * prices + self._nodes[1]
+        add_up(excess, _kernels().brought, self._ranges, self._arcs, prices)
+        return excess
 
     def _point(self, balance: Balance, step: float, merit_before: float) -> PricedPoint:
         network, x = self._network, np.empty(self.scaled.lower.size)

@@ -12,15 +12,6 @@ BALANCED, MOST_TRIALS = 1e-2, 10
 
 
 @kernel
-def costs(rows: Vector, diagonal: Vector, q: Vector, lower: Vector, upper: Vector) -> Vector:
-    out = np.empty((rows.size, 4))
-    for e, i in enumerate(rows):
-        out[e, CURVATURE], out[e, COST] = diagonal[i] if diagonal[i] else 1.0, q[i]
-        out[e, LOWER], out[e, UPPER] = lower[i], upper[i]
-    return out
-
-
-@kernel
 def incidence(ends: Vector, entries: Vector, n: int) -> tuple[Vector, Vector]:
     """Where each node's list starts, and in the lists 2e or 2e + 1 for the first or second end of arc e."""
     starts, halves = np.zeros(n + 2, np.int64), np.empty(ends.size, np.uint32)
@@ -49,15 +40,13 @@ def flows(lo: int, hi: int, arcs: tuple[Vector, ...], prices: Vector, rows: Vect
 
 
 @kernel
-def brought(lo: int, hi: int, arcs: tuple[Vector, ...], prices: Vector) -> Vector:
-    """A x, for those flows."""
+def brought(lo: int, hi: int, out: Vector, arcs: tuple[Vector, ...], prices: Vector) -> None:
+    """Add A x, for those flows."""
     ends, entries, costs = arcs
-    out = np.zeros(prices.size)
     for e in range(lo, hi):
         flow = min(max(_wanted(e, ends, entries, costs, prices), costs[e, LOWER]), costs[e, UPPER])
         out[ends[e, 0]] += entries[e, 0] * flow
         out[ends[e, 1]] += entries[e, 1] * flow
-    return out
 
 
 @kernel
