@@ -27,7 +27,9 @@ class Network:
     ends: Vector  # of each arc, two places among the nodes; the same twice if it has one end
     entries: Vector  # of A, at those ends; the second is 0 if there is one end
     levels: Vector  # prices of the nodes that the arcs of a spanning forest do not feel
-    expands: bool  # whether a breadth-first level holds a good part of all nodes, as it does where there are hubs
+    expands: (
+        bool  # whether a breadth-first level holds a good part of all nodes, as it does where there are hubs
+    )
 
     @classmethod
     def of(cls, matrix: Matrix, diagonal: Vector, tolerance: float) -> "Network | None":
@@ -48,8 +50,12 @@ class Network:
         expands = bool((ends[:m, 1] - ends[:m, 0]).max() >= WIDE * (n - m))
         if expands:
             order = -2 - places[places < 0]
-            arcs, ends, entries = np.flatnonzero(places < 0), ends.take(order, 0), entries.take(order, 0)
-        return cls(arcs[:m].astype(np.int32), nodes[: n - m], ends[:m], entries[:m], levels[: n - m], expands)
+            arcs, ends, entries = (
+                np.flatnonzero(places < 0).astype(np.int32),
+                ends.take(order, 0),
+                entries.take(order, 0),
+            )
+        return cls(arcs[:m], nodes[: n - m], ends[:m], entries[:m], levels[: n - m], expands)
 
     def same_graph(self, other: "Network") -> bool:
         pairs = (self.arcs, other.arcs), (self.nodes, other.nodes), (self.ends, other.ends)

@@ -19,7 +19,13 @@ def _couplings(ptr: Vector, idx: Vector, val: Vector) -> Vector:
 
 @kernel
 def walk(
-    ptr: Vector, idx: Vector, val: Vector, diagonal: Vector, tolerance: float, place: Vector, out: tuple[Vector, ...]
+    ptr: Vector,
+    idx: Vector,
+    val: Vector,
+    diagonal: Vector,
+    tolerance: float,
+    place: Vector,
+    out: tuple[Vector, ...],
 ) -> int:
     """Fill in the fields of `Network`, and return the number of arcs; 0 if the matrix is no network.
 

@@ -56,7 +56,9 @@ class SuperLU:
 
     def factorize(self, matrix: Matrix) -> None:
         if (order := self._order) is not None:
-            self._duration.require_time(lambda: fill.eliminate(matrix, order), duration.SUPERLU_SPEED, self.name)
+            self._duration.require_time(
+                lambda: fill.eliminate(matrix, order), duration.SUPERLU_SPEED, self.name
+            )
         self._columns.data = matrix.data if self._order is None else matrix.data[self._places]
         self._factor = None
         try:

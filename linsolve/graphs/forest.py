@@ -8,8 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from linsolve.graphs.kernels import AHEAD, ask_for_ends
 from linsolve.protocol import Vector
 from linsolve.sparse.compiling import inner, kernel
+from linsolve.sparse.gathers import prefetch_one
 
 # Weights are sorted by their binary exponent alone.
 EXPONENTS, MANTISSA_BITS = 2048, 52
@@ -45,7 +47,10 @@ def _root(above: Vector, u: Any) -> Any:
 def heaviest_forest(ends: Vector, c: Vector, n: int) -> Vector:
     """A mask of its edges, by Kruskal's method."""
     above, chosen, trees = np.full(n, -1, np.int32), np.zeros(len(c), np.bool_), n
-    for e in _heaviest_first(c):
+    order = _heaviest_first(c)
+    for k, e in enumerate(order):
+        prefetch_one(ends, 2 * order[min(k + 2 * AHEAD, order.size - 1)])
+        ask_for_ends(np.int64(order[min(k + AHEAD, order.size - 1)]) - AHEAD, ends, above)
         u, v = _root(above, np.int64(ends[e, 0])), _root(above, np.int64(ends[e, 1]))
         if u != v:
             u, v = (u, v) if above[u] <= above[v] else (v, u)
@@ -62,6 +67,7 @@ def factorize(ends: Vector, c: Vector, chosen: Vector, ground: Vector) -> tuple[
     n = ground.size
     tally = np.zeros((n, 2), np.uint32)  # of a node's edges: how many, and the exclusive or of their numbers
     for e in range(len(c)):
+        ask_for_ends(e, ends, ground)
         for side in range(2):
             if chosen[e]:
                 tally[ends[e, side], 0] += 1

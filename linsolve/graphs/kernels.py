@@ -3,16 +3,32 @@
 A kernel with an `out` among the nodes adds to it.
 """
 
+from typing import Any
+
 import numpy as np
 
 from linsolve.protocol import Vector
-from linsolve.sparse.compiling import kernel
+from linsolve.sparse.compiling import inner, kernel
+from linsolve.sparse.gathers import prefetch_one
+
+# So many edges take as long as a read from memory.
+AHEAD = 24
+
+
+@inner
+def ask_for_ends(e: Any, ends: Vector, vector: Vector) -> None:
+    """Have the cache fetch what a later edge will need. Where there are hubs, its ends may be anywhere."""
+    later = np.minimum(np.int64(e) + AHEAD, len(ends) - 1)
+    prefetch_one(vector, ends[later, 0])
+    prefetch_one(vector, ends[later, 1])
 
 
 @kernel
 def multiply(lo: int, hi: int, out: Vector, ends: Vector, c: Vector, x: Vector) -> None:
     """CᵀC x, for these edges. Forming the difference first keeps a heavy edge's rounding between its two ends."""
     for e in range(np.uint64(lo), np.uint64(hi)):
+        ask_for_ends(e, ends, x)
+        ask_for_ends(e, ends, out)
         u, v = ends[e, 0], ends[e, 1]
         flow = c[e, 0] * x[u] + c[e, 1] * x[v]
         out[u] += c[e, 0] * flow
@@ -53,7 +69,15 @@ def condense(lo: int, hi: int, out: Vector, ends: Vector, c: Vector, roots: Vect
 
 @kernel
 def expand(
-    lo: int, hi: int, out: Vector, ends: Vector, c: Vector, arcs: tuple[Vector, ...], prices: Vector, f: Vector, x: Vector
+    lo: int,
+    hi: int,
+    out: Vector,
+    ends: Vector,
+    c: Vector,
+    arcs: tuple[Vector, ...],
+    prices: Vector,
+    f: Vector,
+    x: Vector,
 ) -> float:
     """Add to x the flows that f and the prices drive, and leave in f its residual.
 
@@ -62,6 +86,8 @@ def expand(
     resistances, roots, weights = arcs
     left = 0.0
     for e in range(np.uint64(lo), np.uint64(hi)):
+        ask_for_ends(e, ends, prices)
+        ask_for_ends(e, ends, out)
         u, v, root = ends[e, 0], ends[e, 1], roots[e]
         flow = root * f[e] + (c[e, 0] * prices[u] + c[e, 1] * prices[v])
         out[u] -= c[e, 0] * flow

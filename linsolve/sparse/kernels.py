@@ -6,42 +6,66 @@ import numpy as np
 
 from linsolve.protocol import Vector
 from linsolve.sparse.compiling import inner, kernel
+from linsolve.sparse.gathers import prefetch_one
+
+# So many entries take as long as a read from memory.
+AHEAD = 64
+
+
+@inner
+def ask_ahead(k: Any, idx: Vector, vector: Vector) -> None:
+    """Have the cache fetch what a later entry than the k-th will need."""
+    prefetch_one(vector, idx[min(np.uint64(k) + np.uint64(AHEAD), np.uint64(idx.size - 1))])
 
 
 @kernel
-def multiply(lo: int, hi: int, ptr: Vector, idx: Vector, val: Vector, x: Vector, out: Vector) -> None:
+def multiply(
+    lo: int, hi: int, ptr: Vector, idx: Vector, val: Vector, x: Vector, scattered: bool, out: Vector
+) -> None:
     for i in range(lo, hi):
         total = 0.0
         for k in range(ptr[i], ptr[i + 1]):
+            if scattered:
+                ask_ahead(k, idx, x)
             total += val[k] * x[idx[k]]
         out[i] = total
 
 
 @kernel
 def multiply_magnitudes(
-    lo: int, hi: int, ptr: Vector, idx: Vector, val: Vector, x: Vector, out: Vector
+    lo: int, hi: int, ptr: Vector, idx: Vector, val: Vector, x: Vector, scattered: bool, out: Vector
 ) -> None:
     for i in range(lo, hi):
         total = 0.0
         for k in range(ptr[i], ptr[i + 1]):
+            if scattered:
+                ask_ahead(k, idx, x)
             total += abs(val[k]) * x[idx[k]]
         out[i] = total
 
 
 @kernel
-def row_maxima(lo: int, hi: int, ptr: Vector, idx: Vector, val: Vector, columns: Vector, out: Vector) -> None:
+def row_maxima(
+    lo: int, hi: int, ptr: Vector, idx: Vector, val: Vector, columns: Vector, scattered: bool, out: Vector
+) -> None:
     for i in range(lo, hi):
         largest = 0.0
         for k in range(ptr[i], ptr[i + 1]):
+            if scattered:
+                ask_ahead(k, idx, columns)
             largest = max(largest, abs(val[k]) * columns[idx[k]])
         out[i] = largest
 
 
 @kernel
-def column_maxima(lo: int, hi: int, ptr: Vector, idx: Vector, val: Vector, rows: Vector) -> Vector:
+def column_maxima(
+    lo: int, hi: int, ptr: Vector, idx: Vector, val: Vector, rows: Vector, scattered: bool
+) -> Vector:
     out = np.zeros(rows.size)
     for i in range(lo, hi):
         for k in range(ptr[i], ptr[i + 1]):
+            if scattered:
+                ask_ahead(k, idx, out)
             out[idx[k]] = max(out[idx[k]], abs(val[k]) * rows[i])
     return out
 
@@ -58,10 +82,20 @@ def diagonal(lo: int, hi: int, ptr: Vector, idx: Vector, val: Vector, out: Vecto
 
 @kernel
 def rescale(
-    lo: int, hi: int, ptr: Vector, idx: Vector, val: Vector, rows: Vector, columns: Vector, out: Vector
+    lo: int,
+    hi: int,
+    ptr: Vector,
+    idx: Vector,
+    val: Vector,
+    rows: Vector,
+    columns: Vector,
+    scattered: bool,
+    out: Vector,
 ) -> None:
     for i in range(lo, hi):
         for k in range(ptr[i], ptr[i + 1]):
+            if scattered:
+                ask_ahead(k, idx, columns)
             out[k] = columns[idx[k]] * rows[i] * val[k]
 
 
@@ -88,13 +122,15 @@ def _root(parent: Vector, i: Any) -> Any:
 
 
 @kernel
-def first_connected(ptr: Vector, idx: Vector, among: Vector) -> Vector:
+def first_connected(ptr: Vector, idx: Vector, among: Vector, scattered: bool) -> Vector:
     """For each row, the first that a path `among` some rows joins it to, along entries in either direction."""
     parent = np.arange(among.size).astype(idx.dtype)
     for i in range(among.size):
         if among[i]:
             root = _root(parent, np.int64(i))
             for k in range(ptr[i], ptr[i + 1]):
+                if scattered:
+                    ask_ahead(k, idx, parent)
                 j = idx[k]
                 if parent[j] != root and among[j]:
                     other = _root(parent, np.int64(j))
@@ -106,11 +142,13 @@ def first_connected(ptr: Vector, idx: Vector, among: Vector) -> Vector:
 
 
 @kernel
-def first_and_parity(ptr: Vector, idx: Vector, odd: Vector) -> tuple[Vector, Vector]:
+def first_and_parity(ptr: Vector, idx: Vector, odd: Vector, scattered: bool) -> tuple[Vector, Vector]:
     """For each row, the first that it is connected to, and the parity of the `odd` entries on some path there."""
     links = 2 * np.arange(ptr.size - 1)  # twice the parent, plus the parity of the way to it
     for i in range(links.size):
         for k in range(ptr[i], ptr[i + 1]):
+            if scattered:
+                ask_ahead(k, idx, links)
             own, other = _linked_root(links, np.int64(i)), _linked_root(links, np.int64(idx[k]))
             if own >> 1 != other >> 1:
                 links[max(own, other) >> 1] = min(own, other) ^ (max(own, other) & 1) ^ odd[k]

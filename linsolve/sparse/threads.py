@@ -73,10 +73,14 @@ def side_by_side(
     return [first, *rest]
 
 
-def add_up(total: Vector, function: Callable[..., R], ranges: list[tuple[int, int]], *shared: object) -> list[R]:
+def add_up(
+    total: Vector, function: Callable[..., R], ranges: list[tuple[int, int]], *shared: object
+) -> list[R]:
     """The same for a `function(lo, hi, out, *shared)` that adds to `out` anywhere. All that is added to `total`."""
     outs = [total, *(np.zeros(total.size) for _ in ranges[1:])]
-    results = side_by_side(function, [(*piece, out) for piece, out in zip(ranges, outs, strict=True)], *shared)
+    results = side_by_side(
+        function, [(*piece, out) for piece, out in zip(ranges, outs, strict=True)], *shared
+    )
     for out in outs[1:]:
         total += out
     return results

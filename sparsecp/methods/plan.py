@@ -28,7 +28,7 @@ SMALL_SETBACKS, SMALL_MOST_STEPS = 4, 20
 # Iterations in which a path from a guess must halve its merit: under `auto`, and when the user named it.
 WARM_PATIENCE, GUESS_PATIENCE = 2, 4
 # The same for `prices`, whose steps grow short as the costs come near to linear.
-PRICES_PATIENCE = 3
+PRICES_PATIENCE = 5
 # And for `anderson`. The active-set steps after it are cheap, and there may be this many.
 SWEEPS_PATIENCE, HUBS_MOST_STEPS = 2, 50
 # Without coarse levels, a rougher solve leaves the smooth error, which decides what rests on a bound.

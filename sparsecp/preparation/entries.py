@@ -91,6 +91,12 @@ class Entries:
             return np.zeros(own.nnz)
         return np.asarray(other[row_of_entries(own), own.indices]).ravel()
 
+    @cached_property
+    def mirrors_its_sizes(self) -> bool:
+        """Whether |matrix| is exactly symmetric, as that of a program's optimality conditions is."""
+        unlike = self.rows.nnz != self.mirror.rows.nnz or (np.abs(self.opposite) != self.sizes).any()
+        return not self.ranks.any(bool(unlike))
+
     def matrix_of(self, values: Vector) -> Matrix:
         """This process's rows with other values."""
         return with_values(self.rows, values)

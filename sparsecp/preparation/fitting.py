@@ -50,13 +50,10 @@ def alike(
     """
     stiff, subproblems, kinds = diagonal != 0, groups.subproblems, groups.kinds
     wanted = -np.log(np.where(stiff, np.abs(diagonal), 1.0)) / 2
-    views = thinned, thinned.mirror
+    views = (thinned,) if thinned.mirrors_its_sizes else (thinned, thinned.mirror)
     inner = [view.at_rows(stiff) & view.at_columns(stiff) for view in views]
     fits = [_Equations(view, weights) for view, weights in zip(views, _weights(views, inner), strict=True)]
-    degree, logarithms = (
-        (fits[0].weights + fits[1].weights) / 2,
-        (fits[0].logarithms + fits[1].logarithms) / 2,
-    )
+    degree, logarithms = _mean([fit.weights for fit in fits]), _mean([fit.logarithms for fit in fits])
 
     couplings = np.diff(entries.rows.indptr) - thinned.row_sums(~inner[0]) - stiff
     pull = 2 * np.maximum(couplings, stiff & (degree == 0))
@@ -78,9 +75,7 @@ def alike(
         return BORDER * border * (values - kinds.total(np.where(border, values, 0.0)) / bordered)
 
     def normal(s: Vector) -> Vector:
-        return (
-            (degree + pull) * s + (fits[0].sum_over_columns(s) + fits[1].sum_over_columns(s)) / 2 + uneven(s)
-        )
+        return (degree + pull) * s + _mean([fit.sum_over_columns(s) for fit in fits]) + uneven(s)
 
     if loads is not None:
         logarithms = logarithms + uneven(np.log(np.where(border, np.abs(loads), 1.0)))
@@ -94,7 +89,7 @@ def alike(
         other = groups.across(own)
         both = np.where(own * other > 0, 0.25, 0.5)
         scales = scales * (np.where(other > 0, other, 1.0) / np.where(own > 0, own, 1.0)) ** both
-    return ruiz(entries, scales, scales, np.maximum)[0]
+    return ruiz(entries, scales, scales, np.maximum, entries is thinned and len(views) == 1)[0]
 
 
 def apart(entries: Entries, start: Vector) -> tuple[Vector, Vector]:
@@ -112,8 +107,12 @@ def apart(entries: Entries, start: Vector) -> tuple[Vector, Vector]:
     return ruiz(entries, scales[:n], scales[n:], lambda own, _: own)
 
 
-def _weights(views: tuple[Entries, Entries], left_out: list[Vector]) -> list[Vector]:
-    """For the entries of a matrix and of its transpose: 1, but 0 where they are left out or negligible."""
+def _mean(one_or_two: list[Vector]) -> Vector:
+    return one_or_two[0] if len(one_or_two) == 1 else (one_or_two[0] + one_or_two[1]) / 2
+
+
+def _weights(views: tuple[Entries, ...], left_out: list[Vector]) -> list[Vector]:
+    """For the entries of a matrix, and of its transpose if that differs: 1, or 0 if left out or negligible."""
     ranks, sizes = views[0].ranks, views[0].sizes
     if ranks.min(sizes) >= NEGLIGIBLE * ranks.max(sizes, 0.0):
         return [1.0 * ~out for out in left_out]
@@ -141,12 +140,17 @@ def _descend(ranks: Ranks, normal: Map, diagonal: Vector, right_side: Vector, s:
 
 
 def ruiz(
-    entries: Entries, rows: Vector, columns: Vector, size: Callable[[Vector, Vector], Vector]
+    entries: Entries,
+    rows: Vector,
+    columns: Vector,
+    size: Callable[[Vector, Vector], Vector],
+    mirrored: bool = False,
 ) -> tuple[Vector, Vector]:
     """`size(own, other)` is what a row or column is judged by, given its largest entry and its mirror's."""
     for _ in range(RUIZ_SWEEPS):
         check_time()
-        maxima = entries.scaled_maxima(rows, columns), entries.scaled_column_maxima(rows, columns)
+        own = entries.scaled_maxima(rows, columns)
+        maxima = own, own if mirrored else entries.scaled_column_maxima(rows, columns)
         in_row, in_column = (np.where(m > 0, m, 1.0) for m in (size(*maxima), size(*maxima[::-1])))
         if entries.ranks.largest(np.log2(np.r_[in_row, in_column])) < 0.5:
             break

@@ -97,7 +97,7 @@ class Anderson(Method[Point]):
         weights = np.zeros(DEPTH)
         if not self._sweeps:
             self._history[:, slot] = 0.0
-        elif np.isfinite(sums).all():
+        elif np.isfinite(sums).all() and np.isfinite(self._gram).all():
             self._gram[slot] = self._gram[:, slot] = sums[1]
             weights = _least_squares(self._gram, sums[0])
         bounds = self.scaled.lower, self.scaled.upper

@@ -3,11 +3,8 @@
 import numpy as np
 
 from linsolve.sparse.compiling import kernel
-from linsolve.sparse.gathers import prefetch_one
+from linsolve.sparse.kernels import ask_ahead
 from sparsecp.problems.arrays import Vector
-
-# So many entries take as long as a read from memory.
-AHEAD = 64
 
 
 @kernel
@@ -17,7 +14,6 @@ def sweep(
     """Take in what the other threads did in the last turn, and relax this turn's rows of one's own x."""
     ptr, idx, val, inverse, q, lower, upper = problem
     swept, moves, move_changes, result_changes = memory
-    last = np.uint64(idx.size - 1)
     for other in range(len(cuts) if turn else 0):
         if other != thread:
             for i in range(np.uint64(cuts[other, turn - 1]), np.uint64(cuts[other, turn])):
@@ -25,7 +21,7 @@ def sweep(
     for i in range(np.uint64(cuts[thread, turn]), np.uint64(cuts[thread, turn + 1])):
         y = q[i]
         for k in range(ptr[i], ptr[i + np.uint64(1)]):
-            prefetch_one(x, idx[min(k + np.uint64(AHEAD), last)])
+            ask_ahead(k, idx, x)
             y += val[k] * x[idx[k]]
         result = min(max(x[i] - inverse[i] * y, lower[i]), upper[i])
         move = result - x[i]

@@ -24,8 +24,8 @@ from sparsecp.methods.shortcuts.active_set import MARGIN
 from sparsecp.problems.arrays import Vector
 from sparsecp.problems.box import natural_residual
 
-# Passes over the nodes whose imbalance is above the mean, after each Newton step.
-PASSES = 2
+# Passes over the worst nodes after each Newton step: those above the mean, and this much more of it each time.
+PASSES, CHOOSIER = 8, 0.3
 # A secant reaches this share of the imbalance into the arc's range.
 REACH = 0.2
 # Relative accuracy of a Krylov solve, until the residual falls faster than that.
@@ -92,16 +92,16 @@ class Prices(Method[PricedPoint]):
 
     def _balanced(self, prices: Vector) -> Balance:
         with self.scaled.stopwatch("sweeps"):
-            balance = self._balance(self._clip(prices))
-            for _ in range(PASSES):
+            prices = self._clip(prices)
+            balance = self._balance(prices, excess := self._excess(prices))
+            for turn in range(PASSES):
                 check_time()
-                worst = np.flatnonzero(balance.errors > balance.mean)
-                _kernels().balance(worst, self._incidence, self._arcs, self._nodes, balance.prices)
-                balance = self._balance(balance.prices)
+                worst = np.flatnonzero(balance.errors > (1 + turn * CHOOSIER) * balance.mean)
+                _kernels().balance(worst, self._incidence, self._arcs, self._nodes, prices, excess)
+                balance = self._balance(prices, excess)
         return balance
 
-    def _balance(self, prices: Vector) -> Balance:
-        excess = self._excess(prices)
+    def _balance(self, prices: Vector, excess: Vector) -> Balance:
         errors = natural_residual(prices, excess, *self._nodes[2:])
         return Balance(prices, excess, errors, self.ranks.norm(errors))
 
@@ -111,7 +111,10 @@ class Prices(Method[PricedPoint]):
         side_by_side(_kernels().secants, self._ranges, self._arcs, now.prices, reaches, network.arcs, d)
         # A price that is pushed toward a bound is held back so that it would just get there (Coleman and Li).
         room = np.where(now.excess > 0, now.prices - lower, upper - now.prices)
-        d[network.nodes], b[network.nodes] = np.where(room > 0, np.abs(now.excess) / room, np.inf), -now.excess
+        d[network.nodes], b[network.nodes] = (
+            np.where(room > 0, np.abs(now.excess) / room, np.inf),
+            -now.excess,
+        )
         accuracy = min(LOOSE, max(point.fall**2, MARGIN * scaled.goal / now.errors.max()))
         return ReducedSystem(scaled, point.x, d).try_solve(b, accuracy)[network.nodes]
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from linsolve.graphs.kernels import ask_for_ends
 from linsolve.sparse.compiling import inner, kernel
 from sparsecp.problems.arrays import Vector
 
@@ -32,11 +33,17 @@ def _wanted(e: int, ends: Vector, entries: Vector, costs: Vector, prices: Vector
     return (gain - costs[e, COST]) / costs[e, CURVATURE]
 
 
+@inner
+def _within(flow: float, e: int, costs: Vector) -> float:
+    return min(max(flow, costs[e, LOWER]), costs[e, UPPER])
+
+
 @kernel
 def flows(lo: int, hi: int, arcs: tuple[Vector, ...], prices: Vector, rows: Vector, x: Vector) -> None:
     ends, entries, costs = arcs
     for e in range(lo, hi):
-        x[rows[e]] = min(max(_wanted(e, ends, entries, costs, prices), costs[e, LOWER]), costs[e, UPPER])
+        ask_for_ends(e, ends, prices)
+        x[rows[e]] = _within(_wanted(e, ends, entries, costs, prices), e, costs)
 
 
 @kernel
@@ -44,7 +51,9 @@ def brought(lo: int, hi: int, out: Vector, arcs: tuple[Vector, ...], prices: Vec
     """Add A x, for those flows."""
     ends, entries, costs = arcs
     for e in range(lo, hi):
-        flow = min(max(_wanted(e, ends, entries, costs, prices), costs[e, LOWER]), costs[e, UPPER])
+        ask_for_ends(e, ends, prices)
+        ask_for_ends(e, ends, out)
+        flow = _within(_wanted(e, ends, entries, costs, prices), e, costs)
         out[ends[e, 0]] += entries[e, 0] * flow
         out[ends[e, 1]] += entries[e, 1] * flow
 
@@ -56,6 +65,8 @@ def secants(
     """What to add to each arc's curvature, so that a step has to cross the way back to its range too."""
     ends, entries, costs = arcs
     for e in range(lo, hi):
+        ask_for_ends(e, ends, prices)
+        ask_for_ends(e, ends, reaches)
         wanted, width = _wanted(e, ends, entries, costs, prices), costs[e, UPPER] - costs[e, LOWER]
         beyond = max(costs[e, LOWER] - wanted, wanted - costs[e, UPPER], 0.0)
         reach = reaches[ends[e, 0]] / abs(entries[e, 0])
@@ -78,7 +89,7 @@ def _newton(
     for h in halves:
         e = h >> 1
         a, wanted = entries[e, h & 1], _wanted(e, ends, entries, costs, prices)
-        flow, rate = min(max(wanted, costs[e, LOWER]), costs[e, UPPER]), a / costs[e, CURVATURE]
+        flow, rate = _within(wanted, e, costs), a / costs[e, CURVATURE]
         excess += a * flow
         if costs[e, LOWER] < costs[e, UPPER]:
             back = (flow - wanted) / rate
@@ -100,11 +111,13 @@ def balance(
     arcs: tuple[Vector, ...],
     nodes: tuple[Vector, ...],
     prices: Vector,
+    excesses: Vector,
 ) -> None:
-    """Move the price of each chosen node toward its balance, by Newton's method within a bracket."""
+    """Move each chosen node toward its balance, by Newton's method within a bracket, and update the `excesses`."""
     (starts, halves), lower, upper = incidence, nodes[2], nodes[3]
+    ends, entries, costs = arcs
     for u in chosen:
-        near, far, first = prices[u], np.nan, 0.0
+        before, near, far, first = prices[u], prices[u], np.nan, 0.0
         for trial in range(MOST_TRIALS):
             excess, change = _newton(u, halves[starts[u] : starts[u + 1]], arcs, nodes, prices)
             first = first if trial else excess
@@ -119,3 +132,11 @@ def balance(
                 break
             prices[u] = aim
         prices[u] = near
+        excesses[u] += nodes[0][u] * (near - before)
+        for h in halves[starts[u] : starts[u + 1]]:
+            e = h >> 1
+            now = _wanted(e, ends, entries, costs, prices)
+            then = now - entries[e, h & 1] * (near - before) / costs[e, CURVATURE]
+            change = _within(now, e, costs) - _within(then, e, costs)
+            excesses[ends[e, 0]] += entries[e, 0] * change
+            excesses[ends[e, 1]] += entries[e, 1] * change

@@ -49,7 +49,9 @@ def test_prices_go_on_from_the_last_solution():
     program = gallery.least_cost_flow(50, hubs=True)
     solver = Solver(program)
     cold = solver.solve()
-    solver.update(q=program.q * np.where(np.isfinite(program.upper), 1 + 1e-4 * np.sin(np.arange(program.n)), 1))
+    solver.update(
+        q=program.q * np.where(np.isfinite(program.upper), 1 + 1e-4 * np.sin(np.arange(program.n)), 1)
+    )
     warm = solver.solve()
     assert_solved(solver.problem, warm)
     assert warm.method == "prices" and 0 < warm.iterations <= cold.iterations / 2
@@ -153,7 +155,9 @@ def test_isolated_pairs_do_not_hold_up_the_sweeps():
 def test_active_set_steps_take_over_where_the_weights_spread():
     matrix = weighted_laplacian(with_hubs(5000), 3)
     sizes = matrix.diagonal() + 1
-    problem = LCP(matrix + 1e-5 * sp.diags_array(sizes), sizes * np.random.default_rng(5).normal(0.02, 1, 5000))
+    problem = LCP(
+        matrix + 1e-5 * sp.diags_array(sizes), sizes * np.random.default_rng(5).normal(0.02, 1, 5000)
+    )
     result = solve(problem, tol=1e-10)
     assert_solved(problem, result, tol=1e-10)
     assert (
