@@ -20,10 +20,6 @@ import sparsecp
 
 # The relative error allowed in the objective. Most references have eight digits; the networks' have more.
 OBJECTIVE_TOLERANCE = dict.fromkeys(SETS, 1e-6) | {"tntp": 1e-8}
-# The network on which the default is compared with general factorizations.
-COMPARED_NETWORK, FACTORIZATIONS = "Anaheim", ("cholmod", "superlu")
-# Each of them gets this many times the default's time: enough to show an order of magnitude.
-PATIENCE = 12
 
 
 def solve_each(batch: list[Case], limit: float, options: dict[str, str]) -> None:
@@ -55,7 +51,7 @@ def _checks(case: Case, problem: Any, result: sparsecp.Result) -> Record:
     record = checked_status(problem, result)
     if case["set"] == "tntp":
         files = [Path(file) for file in case["files"]]
-        record |= wardrop.assess(files, problem.link_flows(result.x), **case["options"])
+        record |= wardrop.assess(wardrop.read(files, **case["options"]), problem.link_flows(result.x))
     else:
         record["objective"] = problem.objective(result.x)
     if case["objective"] is not None and record["objective"] is not None:
@@ -108,29 +104,12 @@ def section(family: str, results: list[tuple[Case, Record]]) -> str:
     return f"## {family}\n\n{summary}\n\n{table(header, (_cells(*result) for result in results))}\n"
 
 
-def against_factorizations(case: Case, default: Record, limit: float | None) -> str:
-    limit = limit or PATIENCE * default["seconds"]
-    rows = [["auto", default["status"], figure(default["seconds"]), ""]]
-    for name in FACTORIZATIONS:
-        [(_, record)] = measure([case], limit, {"linear_solver": name})
-        ratio = figure(record["seconds"] / default["seconds"], "×") if "seconds" in record else ""
-        bound = "more than " if ratio and record["status"] != "solved" else ""
-        rows.append([name, record["status"], figure(record.get("seconds")), bound + ratio])
-    header = ["linear solver", "status", "seconds", "against auto"]
-    return f"## {case['name']} through general factorizations\n\n{table(header, rows)}\n"
-
-
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path, default=DATA, help="the folder of the sets (or SPARSECP_DATA)")
     parser.add_argument("--only", nargs="+", default=[""], metavar="TEXT", help="parts of set/problem names")
     parser.add_argument("--skip", nargs="+", default=[], metavar="TEXT", help="the same, to leave out")
     parser.add_argument("--limit", type=float, default=300.0, help="seconds for each problem (300)")
-    parser.add_argument(
-        "--factorization-limit",
-        type=float,
-        help=f"seconds for each factorization of {COMPARED_NETWORK}; 0 skips them ({PATIENCE} times the default's)",
-    )
     parser.add_argument("--method", default="auto")
     parser.add_argument("--linear-solver", default="auto")
     arguments = parser.parse_args()
@@ -151,10 +130,6 @@ def main() -> int:
         results = list(measure([case for case in chosen if case["set"] == family], arguments.limit, options))
         print(section(family, results), flush=True)
         false |= any(record["status"].startswith("FALSE") for _, record in results)
-        for case, record in results:
-            compared = case["name"] == COMPARED_NETWORK and arguments.linear_solver == "auto"
-            if compared and record["status"] == "solved" and arguments.factorization_limit != 0:
-                print(against_factorizations(case, record, arguments.factorization_limit), flush=True)
     return int(false)
 
 

@@ -1,6 +1,7 @@
 """The history of a solve, its log and callback, and the user's limits on it."""
 
 import sys
+from collections.abc import Callable
 from dataclasses import replace
 from time import perf_counter
 
@@ -11,6 +12,7 @@ from linsolve.strategy import Strategy
 from sparsecp.methods.base import Point
 from sparsecp.options import Options
 from sparsecp.preparation.scaled import ScaledProblem
+from sparsecp.problems.arrays import Vector
 from sparsecp.result import Callback, Iteration, Status
 
 # Seconds in which an iteration may still end, and so leave its point and its analysis, before it is cut short.
@@ -58,23 +60,37 @@ class Journal:
         return f"{limit} is too short: {not_begun}" if not_begun else f"{limit} was reached"
 
     def record(self, name: str, scaled: ScaledProblem, point: Point) -> None:
+        residual = scaled.largest_residual(point.x, point.y, scaled.y_in_x_units, scaled.columns)
+        self.enter(name, residual, point.merit, point.step, lambda: scaled.outward(point.x), scaled.strategy)
+
+    def enter(
+        self,
+        name: str,
+        residual: float,
+        merit: float,
+        step: float,
+        x: Callable[[], Vector],
+        strategy: Strategy | None = None,
+    ) -> None:
+        """`x` gives the user's point, and is called only for a callback."""
+        strategy = strategy or self._strategy
         entry = Iteration(
             iteration=len(self.history) + 1,
             method=name,
-            residual=scaled.largest_residual(point.x, point.y, scaled.y_in_x_units, scaled.columns),
-            merit=float(point.merit),
-            step=float(point.step),
+            residual=residual,
+            merit=float(merit),
+            step=float(step),
             seconds=perf_counter() - self._began,
-            krylov_iterations=scaled.strategy.iterations - self._krylov_iterations,
+            krylov_iterations=strategy.iterations - self._krylov_iterations,
         )
-        self._krylov_iterations = scaled.strategy.iterations
+        self._krylov_iterations = strategy.iterations
         self.history.append(entry)
-        self.phases.append(scaled.stopwatch.read())
-        if self._options.verbose and scaled.ranks.leader:
+        self.phases.append(strategy.stopwatch.read())
+        if self._options.verbose and strategy.ranks.leader:
             _log(entry)
         if self._callback is not None:
-            answer = self._callback(replace(entry, x=scaled.outward(point.x)))
-            if scaled.ranks.any(isinstance(answer, bool | np.bool_) and bool(answer)):
+            answer = self._callback(replace(entry, x=x()))
+            if strategy.ranks.any(isinstance(answer, bool | np.bool_) and bool(answer)):
                 raise LimitReached(Status.INTERRUPTED, "the callback asked to stop")
 
 

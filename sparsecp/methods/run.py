@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from linsolve import LinearSolverError
 from linsolve.choice import ALWAYS_DIRECT
 from linsolve.deadline import OutOfTime, until
@@ -11,6 +13,7 @@ from sparsecp.methods.journal import Journal, LimitReached
 from sparsecp.methods.loop import Loop
 from sparsecp.methods.plan import Stage, may_retry, plan, retry
 from sparsecp.methods.referee import Referee
+from sparsecp.methods.searching import Searching
 from sparsecp.options import VARIANTS, Options
 from sparsecp.preparation.preparation import Preparation
 from sparsecp.preparation.scaled import EvaluationError, ScaledProblem
@@ -21,6 +24,7 @@ from sparsecp.profile import PHASES, Profile, peak_memory_bytes
 from sparsecp.result import Callback, Result, Status
 from sparsecp.verification import advice
 from sparsecp.verification.infeasibility import Proof, find_proof
+from sparsecp.verification.screening import screened
 from sparsecp.verification.verdict import Check, Verdict, worst_rows
 
 FAILURES = {
@@ -47,6 +51,7 @@ class Run:
         self._model = model_of(problem)
         self._journal = Journal(options, callback, began, preparation.strategy)
         self._referee: Referee | None = None
+        self._searching: Searching | None = None
         self._tried: list[str] = []
         self._failures: list[tuple[str, Exception]] = []
         self._proof: Proof | None = None
@@ -94,6 +99,22 @@ class Run:
         )
 
     def _solve(self, x0: Vector | None) -> tuple[Status, str]:
+        """By the model's own method, and if it has none or that stalls, by the plan."""
+        self._searching = Searching.of(
+            self._problem, self._options, self._journal, self._preparation.stopwatch
+        )
+        if searching := self._searching:
+            self._tried.append(searching.name)
+            try:
+                searching.follow(x0)
+                return Status.SOLVED, ""
+            except Stalled as failure:
+                self._failures.append((searching.name, failure.with_traceback(None)))
+        if reason := self._model.too_large(self._options.linear_solver):
+            return self._failure() if searching else (Status.LINEAR_SOLVER_ERROR, reason)
+        return self._follow_plan(x0)
+
+    def _follow_plan(self, x0: Vector | None) -> tuple[Status, str]:
         options = self._options
         with self._preparation.stopwatch("scaling"):
             scaling = self._scaling = self._preparation.scaling(self._problem, x0)
@@ -117,6 +138,9 @@ class Run:
                 self._failures.append((stage.method.name, failure))
                 if self._proves_infeasible(referee):
                     return Status.INFEASIBLE, ""
+        return self._failure()
+
+    def _failure(self) -> tuple[Status, str]:
         statuses = {
             FAILURES[kind] for _, error in self._failures for kind in FAILURES if isinstance(error, kind)
         }
@@ -187,10 +211,14 @@ class Run:
 
     def _final_verdict(self, x0: Vector | None) -> Verdict:
         verdict = self._referee.best_verdict() if self._referee else None
+        found = self._searching.verdict() if self._searching else None
+        if found and not (verdict and (verdict.solved or verdict.residual < found.residual)):
+            return found
+        if verdict:
+            return verdict
         # Where no method has started, there may be no scaling either.
-        return verdict or Check(self._problem, 0.0, None)(
-            self._model.region.nearest(0.0 if x0 is None else x0)
-        )
+        x = np.zeros(self._problem.lower.size) if x0 is None else x0.copy()
+        return screened(self._problem, self._options.tol, x) or Check(self._problem, 0.0, None)(x)
 
     def _profile(self) -> Profile:
         stopwatch = self._preparation.stopwatch

@@ -17,6 +17,7 @@ from linsolve.sparse.ranks import Ranks
 from sparsecp.problems.arrays import Vector, as_bounds, as_vector
 from sparsecp.problems.box import Box
 from sparsecp.problems.problem import LCP, Problem
+from sparsecp.problems.search import Search
 
 P = TypeVar("P", bound=Problem)
 
@@ -49,6 +50,15 @@ class Objection:
     remedy: str = ""
 
 
+@dataclass(frozen=True, eq=False)
+class RowTerms:
+    """What the rows of the tangent f ≈ Jx + q are made of, at one point."""
+
+    sizes: Callable[[Vector], Vector]  # |J||x| + |q| in some rows, which are sorted
+    bound: float  # on all sizes
+    datum: float  # the largest |q| among some rows that bind
+
+
 class Model(Generic[P]):
     def __init__(self, problem: P) -> None:
         self.problem = problem
@@ -78,6 +88,14 @@ class Model(Generic[P]):
 
     # Help for the solve
 
+    def search(self) -> Search | None:
+        """A method of the model's own, which `auto` tries first. The model must then give `row_terms` too."""
+        return None
+
+    def too_large(self, asked: LinearOptions | Backend) -> str | None:
+        """Why no method that needs the Jacobian may begin, with the linear solver that the user `asked` for."""
+        return None
+
     def start(self) -> Vector | None:
         """A point strictly inside the region at which a cold start should begin."""
         return None
@@ -94,6 +112,10 @@ class Model(Generic[P]):
 
     def constant_terms(self) -> Vector | None:
         """For each entry of q, the size of what was summed to give it, where that is more than the entry."""
+        return None
+
+    def row_terms(self, x: Vector) -> RowTerms | None:
+        """What the check needs of the Jacobian, from a model that `chooses_units` and finds it without one."""
         return None
 
     def objection(self, x: Vector, y: Vector, tol: float) -> Objection | None:

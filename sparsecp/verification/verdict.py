@@ -47,6 +47,7 @@ class Verdict:
     objection: Objection | None = None
     equilibration: Equilibration | None = None
     used: float = np.inf  # the largest excess of a row whose violation is more than rounding
+    rows: Vector | None = None  # the rows that `residuals` and `excesses` are of, if not all
 
     @property
     def solved(self) -> bool:
@@ -178,7 +179,8 @@ def worst_rows(verdict: Verdict, problem: Problem) -> tuple[tuple[int, float], .
     for _ in range(min(MOST_NAMES, badness.size)):
         row = int(badness.argmax())
         if badness[row] > 0:
-            worst.append((float(badness[row]), ranks.first_row + row, float(verdict.residuals[row])))
+            number = ranks.first_row + (row if verdict.rows is None else int(verdict.rows[row]))
+            worst.append((float(badness[row]), number, float(verdict.residuals[row])))
         badness[row] = 0.0
     every = sorted((entry for part in ranks.exchanged(worst) for entry in part), key=lambda entry: -entry[0])
     return tuple((row, residual) for _, row, residual in every[:MOST_NAMES])

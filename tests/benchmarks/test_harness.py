@@ -61,9 +61,8 @@ def test_a_peer_runs_for_a_multiple_of_our_time_or_until_it_cannot_be_fastest(mo
 
 def test_the_gap_of_braess_network(module, data):
     files = [data / "tntp" / "Braess-Example" / f"Braess_{part}.tntp" for part in ("net", "trips")]
-    assess = module("harness.wardrop").assess
-    assert assess(files, np.array([4.0, 2, 2, 2, 4]), 0, 0) == pytest.approx(
-        {"objective": 386, "gap": 0}, abs=1e-6
-    )
+    wardrop = module("harness.wardrop")
+    assess, roads = wardrop.assess, wardrop.read(files, 0, 0)
+    assert assess(roads, np.array([4.0, 2, 2, 2, 4])) == pytest.approx({"objective": 386, "gap": 0}, abs=1e-6)
     # Without the bypass everyone takes 83, and the route through it would take 70.
-    assert assess(files, np.array([3.0, 3, 3, 0, 3]), 0, 0)["gap"] == pytest.approx(13 / 83)
+    assert assess(roads, np.array([3.0, 3, 3, 0, 3]))["gap"] == pytest.approx(13 / 83)

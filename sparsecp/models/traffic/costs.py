@@ -5,15 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from sparsecp.problems.arrays import Vector, as_vector
+from sparsecp.problems.arrays import Vector, as_vector, shaped_vector
+from sparsecp.problems.model import listed
 
 # A power below 1 has an infinite slope at 0, so slopes are taken at this share of the capacity or more.
 LEAST_LOAD = 1e-30
+# Costs up to this can be summed and multiplied by flows without overflow.
+HIGHEST_COST = 1e150
 
 
 @dataclass(frozen=True, eq=False)
 class LinkCosts:
-    """t(v) = empty + delay · (v/capacity)^power. A link of constant cost has no delay."""
+    """t(v) = empty + delay · (v/capacity)^power. A link of constant cost has no delay; a closed one costs ∞."""
 
     empty: Vector
     delay: Vector
@@ -23,13 +26,30 @@ class LinkCosts:
     def __call__(self, flows: Vector) -> Vector:
         return self.empty + self._congestion(flows)
 
+    @property
+    def open(self) -> Vector:
+        return self.empty < np.inf
+
+    def closures(self) -> str:
+        """The end of a sentence on the links that are closed, if there are any."""
+        closed = np.flatnonzero(~self.open)
+        if not closed.size:
+            return ""
+        links = listed(lambda link: f"link {link}", closed.tolist())
+        return f". Note that {links} {'is' if closed.size == 1 else 'are'} closed, by capacity 0 or an infinite cost"
+
+    def capped(self, flows: Vector) -> Vector:
+        """The costs for a search of routes, which must not overflow."""
+        with np.errstate(over="ignore"):
+            return np.minimum(self(flows), HIGHEST_COST)
+
     def slopes(self, flows: Vector) -> Vector:
         load = np.maximum(flows / self.capacity, LEAST_LOAD)
         return self.delay * self.power / self.capacity * load ** (self.power - 1)
 
     def integrals(self, flows: Vector) -> Vector:
         """∫₀ᵛ t for each link."""
-        return flows * (self.empty + self._congestion(flows) / (self.power + 1))
+        return flows * (np.where(self.open, self.empty, 0.0) + self._congestion(flows) / (self.power + 1))
 
     def flows_at(self, delay: float) -> Vector:
         """The flows at which links whose cost varies are slower by `delay` than when empty."""
@@ -53,28 +73,39 @@ def checked_costs(
     links: int, free_flow_time: Any, capacity: Any, b: Any, power: Any, fixed_cost: Any
 ) -> LinkCosts:
     """Each argument is one number for all links, or one for each."""
-    time = _not_negative(free_flow_time, "free_flow_time", links)
-    capacity = _not_negative(capacity, "capacity", links)
-    b, power = _not_negative(b, "b", links), _not_negative(power, "power", links)
-    fixed_cost = as_vector(fixed_cost, "fixed_cost", links, scalar=True)
-    with np.errstate(over="ignore"):
+    time = _not_negative(_or_infinite(free_flow_time, "free_flow_time", links), "free_flow_time")
+    capacity = _not_negative(_or_infinite(capacity, "capacity", links), "capacity")
+    b = _not_negative(as_vector(b, "b", links, scalar=True), "b")
+    power = _not_negative(as_vector(power, "power", links, scalar=True), "power")
+    fixed_cost = _or_infinite(fixed_cost, "fixed_cost", links)
+    with np.errstate(over="ignore", invalid="ignore"):
         delay = time * b
         empty = time + fixed_cost + np.where(power == 0, delay, 0.0)
-    varies = (delay > 0) & (power > 0)
+    varies = (delay > 0) & (power > 0) & (capacity < np.inf)
+    closed = np.isinf(time) | np.isinf(fixed_cost) | (varies & (capacity == 0))
     for bad, fault in (
-        (varies & (capacity == 0), "has capacity 0, but its cost depends on flow / capacity"),
         (empty < 0, "has a negative cost when it is empty: its fixed_cost outweighs its free_flow_time"),
-        (np.isinf(empty) | np.isinf(delay), "has a cost that overflows"),
+        (~closed & (np.isinf(empty) | np.isinf(delay)), "has a cost that overflows"),
     ):
         if bad.any():
             raise ValueError(f"link {bad.argmax()} (counted from 0) {fault}")
+    varies &= ~closed
     return LinkCosts(
-        empty, np.where(varies, delay, 0.0), np.where(varies, capacity, 1.0), np.where(varies, power, 1.0)
+        np.where(closed, np.inf, empty),
+        np.where(varies, delay, 0.0),
+        np.where(varies, capacity, 1.0),
+        np.where(varies, power, 1.0),
     )
 
 
-def _not_negative(value: Any, name: str, links: int) -> Vector:
-    values = as_vector(value, name, links, scalar=True)
+def _or_infinite(value: Any, name: str, links: int) -> Vector:
+    """Finite numbers, or +∞."""
+    values = shaped_vector(value, name, links, scalar=True)
+    as_vector(np.where(values == np.inf, 0.0, values), name, links)
+    return values
+
+
+def _not_negative(values: Vector, name: str) -> Vector:
     if (values < 0).any():
         link = int((values < 0).argmax())
         raise ValueError(f"{name}[{link}] is {values[link]}, but must not be negative")

@@ -12,10 +12,10 @@ def without_cycles(tails: Vector, heads: Vector, flows: Vector) -> Vector:
     flows = flows.copy()
     tails, heads = np.unique(np.r_[tails, heads], return_inverse=True)[1].reshape(2, -1)
     links = np.flatnonzero(flows > 0)
-    while links.size and (links := _on_cycles(tails, heads, links)[0]).size:
+    while links.size and (links := on_cycles(tails, heads, links)[0]).size:
         # With one way out of each node, the cycles are disjoint, and every component keeps at least one.
         exits = links[np.unique(tails[links], return_index=True)[1]]
-        exits, cycles = _on_cycles(tails, heads, exits)
+        exits, cycles = on_cycles(tails, heads, exits)
         least = np.full(cycles.max() + 1, np.inf)
         np.minimum.at(least, cycles, flows[exits])
         flows[exits] -= least[cycles]
@@ -23,7 +23,7 @@ def without_cycles(tails: Vector, heads: Vector, flows: Vector) -> Vector:
     return flows
 
 
-def _on_cycles(tails: Vector, heads: Vector, links: Vector) -> tuple[Vector, Vector]:
+def on_cycles(tails: Vector, heads: Vector, links: Vector) -> tuple[Vector, Vector]:
     """Those of `links` that lie on a cycle of them, and a label for the strong component of each."""
     with loading():
         from scipy.sparse.csgraph import connected_components

@@ -79,8 +79,7 @@ def substitute(pointers: Vector, rows: Vector, shares: Vector, pivots: Vector, b
 
 @kernel
 def subtract_origins(
-    part: int,
-    parts: int,
+    first: int,
     width: int,
     pointers: Vector,
     rows: Vector,
@@ -90,7 +89,7 @@ def subtract_origins(
     couplings: Vector,
     schur: Vector,
 ) -> None:
-    """Subtract FᵀL⁻¹F of every origin from the upper triangle of `schur`, in one of `parts` sets of its rows.
+    """Subtract FᵀL⁻¹F of every origin from the upper triangle of `schur`, in `width` rows from the `first`.
 
     Column a of F holds `couplings[origin, a]` at the two nodes `ends[a]`. The links are sorted by their
     earlier end, so no node before that end matters to a link or to those after it.
@@ -101,25 +100,23 @@ def subtract_origins(
     links, nodes = ends.shape[0], pivots.shape[1]
     given, reached = np.zeros((nodes, width)), np.zeros(nodes, np.bool_)
     y, sums, row = np.zeros((nodes, width)), np.zeros((links, width)), np.zeros(width)
-    for first in range(part * width, links, parts * width):
-        count, earliest = min(width, links - first), min(ends[first, 0], ends[first, 1])
-        for origin in range(pivots.shape[0]):
-            coupling = couplings[origin]
-            for k in range(count):
-                for side in range(2):
-                    given[ends[first + k, side], k] += coupling[first + k, side]
-                    reached[ends[first + k, side]] = True
-            _forward(pointers, rows, shares[origin], earliest, given, reached, row)
-            _backward(pointers, rows, shares[origin], pivots[origin], earliest, given, reached, row, y)
-            for link in range(first, links):
-                tail, head = ends[link, 0], ends[link, 1]
-                at_tail, at_head = coupling[link, 0], coupling[link, 1]
-                for k in range(width):
-                    sums[link, k] += at_tail * y[tail, k] + at_head * y[head, k]
+    count, earliest = min(width, links - first), min(ends[first, 0], ends[first, 1])
+    for origin in range(pivots.shape[0]):
+        coupling = couplings[origin]
+        for k in range(count):
+            for side in range(2):
+                given[ends[first + k, side], k] += coupling[first + k, side]
+                reached[ends[first + k, side]] = True
+        _forward(pointers, rows, shares[origin], earliest, given, reached, row)
+        _backward(pointers, rows, shares[origin], pivots[origin], earliest, given, reached, row, y)
         for link in range(first, links):
-            for k in range(count):
-                schur[first + k, link] -= sums[link, k]
-                sums[link, k] = 0.0
+            tail, head = ends[link, 0], ends[link, 1]
+            at_tail, at_head = coupling[link, 0], coupling[link, 1]
+            for k in range(width):
+                sums[link, k] += at_tail * y[tail, k] + at_head * y[head, k]
+    for link in range(first, links):
+        for k in range(count):
+            schur[first + k, link] -= sums[link, k]
 
 
 @inner

@@ -3,17 +3,24 @@
 import numpy as np
 
 from linsolve import Backend, LinearOptions
+from linsolve.analysis.memory import available_bytes
+from linsolve.stopwatch import loading
 from sparsecp.models.built import OWN_LEEWAY
 from sparsecp.models.traffic.problem import TrafficProblem
 from sparsecp.problems.arrays import ROUNDING, Vector
-from sparsecp.problems.model import Model, Objection, model_of
+from sparsecp.problems.model import Model, Objection, RowTerms, model_of
 from sparsecp.problems.problem import Problem
+from sparsecp.problems.search import Search
 
-# Below this many unknowns a general factorization is done before numba has loaded.
+# Below this many unknowns a general factorization is done before the kernels of the Schur solver have loaded.
 SMALLEST_FOR_SCHUR = 10_000
 # A general factorization grows with the cube of the origins, and the Schur complement with that of the links.
 # On grids the first is faster above about this many links for each origin squared.
 LINKS_PER_SQUARED_ORIGIN = 30
+# The dense Schur complement of this many links takes 1.2 GB, and some seconds to factorize.
+MOST_LINKS_FOR_SCHUR = 12_000
+# What a method that follows a path holds for each unknown, with the Jacobian and its copies.
+BYTES_PER_UNKNOWN = 1000
 # The start adds this to every scaled flow. Much more drowns the rough flows; much less cuts steps short.
 FIRST_FLOW = 0.002
 # And this to every total, which is a sum of flows.
@@ -24,52 +31,98 @@ LONGEST_FIRST_DELAY = 2.0
 
 @model_of.register(TrafficProblem)
 class TrafficModel(Model[TrafficProblem]):
+    def search(self) -> Search | None:
+        problem = self.problem
+        if problem.lower is not problem._bounds[0] or problem.upper is not problem._bounds[1]:
+            return None
+        with loading():
+            from sparsecp.models.traffic.bushes.search import BushSearch
+
+        return BushSearch(problem._assignment)
+
     def start(self) -> Vector:
-        problem, layout = self.problem, self.problem._layout
-        x = np.empty(problem.n)
-        x[layout.flows] = problem._rough_flows + FIRST_FLOW
-        totals = np.bincount(layout.links, problem._rough_flows)[layout.congested] + FIRST_TOTAL
-        delay = LONGEST_FIRST_DELAY * problem._rough_potentials.max(initial=1.0)
-        x[layout.totals] = np.minimum(totals, problem._scaled_costs.flows_at(delay))
-        x[layout.potentials] = problem._rough_potentials
-        x[layout.costs] = problem._scaled_costs(x[layout.totals])
+        assignment, layout = self.problem._assignment, self.problem._layout
+        flows, distances = assignment.router.rough_equilibrium()
+        flows /= assignment.flow_unit
+        x = np.empty(layout.n)
+        x[layout.flows] = flows[layout.usable] + FIRST_FLOW
+        x[layout.potentials] = distances[layout.reached] / assignment.cost_unit
+        delay = LONGEST_FIRST_DELAY * x[layout.potentials].max(initial=1.0)
+        totals = flows.sum(axis=0)[layout.congested] + FIRST_TOTAL
+        x[layout.totals] = np.minimum(totals, assignment.scaled_costs.flows_at(delay))
+        x[layout.costs] = assignment.scaled_costs(x[layout.totals])
         return x
 
     def chooses_units(self) -> bool:
         return True
 
     def linear_solver(self, asked: LinearOptions | Backend) -> LinearOptions | Backend:
-        problem, automatic = self.problem, isinstance(asked, LinearOptions) and asked.name == "auto"
-        links, origins = problem._layout.congested.size, problem._network.sources.size
-        if not automatic or problem.n < SMALLEST_FOR_SCHUR or links > LINKS_PER_SQUARED_ORIGIN * origins**2:
+        if not self._suits_schur(asked):
             return asked
         from sparsecp.models.traffic.schur import Schur
 
-        return Schur(problem._layout)
+        return Schur(self.problem._layout)
+
+    def _suits_schur(self, asked: LinearOptions | Backend) -> bool:
+        layout, automatic = self.problem._layout, isinstance(asked, LinearOptions) and asked.name == "auto"
+        few_origins = layout.congested.size > LINKS_PER_SQUARED_ORIGIN * layout.network.sources.size**2
+        return automatic and layout.n >= SMALLEST_FOR_SCHUR and not few_origins
+
+    def too_large(self, asked: LinearOptions | Backend) -> str | None:
+        n, links = self.problem.n, self.problem._layout.congested.size * self._suits_schur(asked)
+        advice = "Leave method and linear_solver at auto, which needs no matrix"
+        if links > MOST_LINKS_FOR_SCHUR:
+            return (
+                f"a path would need a dense matrix for the {links:,} links whose cost varies, and "
+                f"{MOST_LINKS_FOR_SCHUR:,} is the limit. {advice}"
+            )
+        needed, room = BYTES_PER_UNKNOWN * n + 8.0 * links**2, available_bytes()
+        if needed > room:
+            return (
+                f"a path on {n:,} unknowns would take about {needed / 1e9:.3g} GB of memory, but "
+                f"{room / 1e9:.3g} GB are available. {advice}"
+            )
+        return None
+
+    def row_terms(self, x: Vector) -> RowTerms:
+        return self.problem._assignment.row_terms(x)
 
     def objection(self, x: Vector, y: Vector, tol: float) -> Objection | None:
         """A small gap means equilibrium only for flows that carry all trips, also the fewest between two zones."""
-        problem, layout, network = self.problem, self.problem._layout, self.problem._network
-        lost, demand = np.abs(y[layout.potentials]) * problem._flow_unit, network.demand
-        origins, own = layout.places // network.nodes, demand.ravel()[layout.places]
-        fewest = np.where(demand > 0, demand, np.inf).min(axis=1, initial=np.inf)[origins]
-        allowed = np.where(own > 0, OWN_LEEWAY * tol * own, np.sqrt(tol) * fewest)
-        passing = (abs(problem._matrix[layout.potentials]) @ np.abs(x)) * problem._flow_unit
-        allowed = np.maximum(allowed, ROUNDING * passing)
-        excesses = lost / np.minimum(allowed, tol * demand.sum(axis=1)[origins])
-        if not excesses.max(initial=0.0) <= 1:
-            worst = int(excesses.argmax())
-            place = self.name(layout.potentials.start + worst)
-            return Objection(f"{lost[worst]:.1e} trips are lost at {place}", excesses[worst])
-        gap = problem.relative_gap(x)
+        if lost := self._lost_trips(x, y, tol):
+            return lost
+        gap = self.problem.relative_gap(x)
         return None if abs(gap) <= tol else Objection(f"the relative gap is {gap:.1e}", abs(gap) / tol)
 
+    def _lost_trips(self, x: Vector, y: Vector, tol: float) -> Objection | None:
+        layout, unit = self.problem._layout, self.problem._assignment.flow_unit
+        demand, found = layout.network.demand, []
+        fewest, most = demand.min(axis=1, where=demand > 0, initial=np.inf), tol * demand.sum(axis=1)
+        harmless = np.minimum(min(OWN_LEEWAY * tol, np.sqrt(tol)) * fewest, most) / unit
+        for origin, reached in enumerate(layout.reached):
+            block = layout.potentials_of(origin)
+            if (doubtful := np.flatnonzero(~(np.abs(y[block]) <= harmless[origin]))).size:
+                nodes = np.flatnonzero(reached)[doubtful]
+                found.append([block.start + doubtful, np.full(nodes.size, origin), nodes])
+        if not found:
+            return None
+        rows, origins, nodes = np.hstack(found)
+        lost, own = np.abs(y[rows]) * unit, demand[origins, nodes]
+        allowed = np.where(own > 0, OWN_LEEWAY * tol * own, np.sqrt(tol) * fewest[origins])
+        passing = self.row_terms(x).sizes(rows) * unit - own
+        excesses = lost / np.minimum(np.maximum(allowed, ROUNDING * passing), most[origins])
+        if excesses.max() <= 1:
+            return None
+        worst = int(excesses.argmax())
+        return Objection(f"{lost[worst]:.1e} trips are lost at {self.name(rows[worst])}", excesses[worst])
+
     def name(self, row: int) -> str:
-        layout, network = self.problem._layout, self.problem._network
+        layout, network = self.problem._layout, self.problem._layout.network
         if row < layout.flows.stop:
-            return f"link {layout.links[row]} for trips from zone {network.names[network.homes[layout.origins[row]]]}"
+            origin, link = layout.flow_at(row)
+            return f"link {link} for trips from zone {network.names[network.homes[origin]]}"
         if layout.potentials.start <= row < layout.potentials.stop:
-            origin, node = divmod(layout.places[row - layout.potentials.start], network.nodes)
+            origin, node = layout.place_at(row)
             return f"node {network.names[node]} for trips from zone {network.names[network.homes[origin]]}"
         first = layout.totals.start if row < layout.totals.stop else layout.costs.start
         return f"link {layout.congested[row - first]}"
@@ -81,13 +134,20 @@ class TrafficModel(Model[TrafficProblem]):
         return {"link_flows": self.problem.link_flows(x), "link_costs": self.problem.link_costs(x)}
 
     def carried(self, x: Vector, previous: Problem) -> Vector | None:
-        if not (isinstance(previous, TrafficProblem) and self.shares_structure(previous)):
+        if not isinstance(previous, TrafficProblem):
             return None
-        problem = self.problem
-        flows = np.arange(x.size) < problem._layout.totals.stop
-        return x * np.where(
-            flows, previous._flow_unit / problem._flow_unit, previous._cost_unit / problem._cost_unit
-        )
+        from sparsecp.models.traffic.transfer import transferred
+
+        now, then = self.problem._assignment, previous._assignment
+        if self.shares_structure(previous):
+            x = x.copy()
+        elif (moved := transferred(x, then.layout, now.layout)) is not None:
+            x = moved
+        else:
+            return None
+        x[: now.layout.totals.stop] *= then.flow_unit / now.flow_unit
+        x[now.layout.totals.stop :] *= then.cost_unit / now.cost_unit
+        return x
 
     def shares_structure(self, previous: Problem) -> bool:
         return isinstance(previous, TrafficProblem) and self.problem._layout.same_as(previous._layout)

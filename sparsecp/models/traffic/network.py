@@ -1,12 +1,10 @@
-"""A road network with its trips, and the shortest paths through it."""
+"""A road network with its trips."""
 
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
-from linsolve.stopwatch import loading
 from sparsecp.problems.arrays import Vector, as_matrix, real_array
 
 # Node numbers pass through floating point, which holds every integer below this.
@@ -27,51 +25,24 @@ class Network:
     homes: Vector  # and the node at which a route would return to it
     demand: Vector  # origins × nodes
     names: Vector  # each node's number as the user gave it
+    first_thru_node: int
 
-    def shortest_paths(self, costs: Vector) -> tuple[Vector, Vector]:
-        """For each origin and node, the least cost of getting there, and the last link on the way or −1."""
-        with loading():
-            from scipy.sparse.csgraph import dijkstra
+    @property
+    def origins(self) -> Vector:
+        return np.arange(self.sources.size)
 
-        if not self.sources.size:
-            return np.zeros(self.demand.shape), np.full(self.demand.shape, -1)
-        # SciPy would add up parallel links, so it gets only the cheapest. It takes stored zeros for links.
-        ends = self.tails * self.nodes + self.heads
-        by_cost = np.argsort(costs, kind="stable")
-        ends, first = np.unique(ends[by_cost], return_index=True)
-        links = by_cost[first]
-        pointers = np.searchsorted(self.tails[links], np.arange(self.nodes + 1))
-        graph = sp.csr_array(
-            (costs[links], self.heads[links].astype(np.int32), pointers.astype(np.int32)),
-            shape=(self.nodes, self.nodes),
-        )
-        distances, previous = dijkstra(graph, indices=self.sources, return_predecessors=True)
-        last = np.full(previous.shape, -1)
-        origins, nodes = np.nonzero(previous >= 0)
-        last[origins, nodes] = links[
-            np.searchsorted(ends, previous[origins, nodes].astype(np.int64) * self.nodes + nodes)
-        ]
-        return distances, last
-
-    def least_cost(self, distances: Vector) -> float:
-        """What all trips cost together, if each goes as far as `distances` says."""
-        wanted = self.demand > 0
-        return float(self.demand[wanted] @ distances[wanted])
-
-    def all_or_nothing(self, last: Vector) -> Vector:
-        """Each origin's flow on each link, when its trips follow its tree of `last` links."""
-        origins, nodes = np.nonzero(last >= 0)
-        links, beyond = last[origins, nodes], last.size
-        ancestors = np.full(beyond + 1, beyond)
-        ancestors[origins * self.nodes + nodes] = origins * self.nodes + self.tails[links]
-        # Each round doubles the depth of the subtree whose demand a node has gathered.
-        gathered = np.append(self.demand, 0.0)
-        while (ancestors < beyond).any():
-            gathered[:beyond] += np.bincount(ancestors, gathered, beyond + 1)[:beyond]
-            ancestors = ancestors[ancestors]
-        flows = np.zeros((self.sources.size, self.tails.size))
-        flows[origins, links] = gathered[origins * self.nodes + nodes]
-        return flows
+    def require_routes(self, reached: Vector, closures: str) -> None:
+        """Refuse trips to nodes that their origin has not `reached`."""
+        stranded = (self.demand > 0) & ~reached
+        if stranded.any():
+            origin, node = divmod(int(stranded.argmax()), self.nodes)
+            split = self.names[0] < self.first_thru_node
+            rule = f" without passing through a node below {self.first_thru_node}" if split else ""
+            raise ValueError(
+                f"there are {self.demand[origin, node]:g} trips from zone {self.names[self.homes[origin]]} to zone "
+                f"{self.names[node]} (counted from 0), but no route leads there{rule}; pairs of zones with trips and "
+                f"no route: {stranded.sum()}{closures}"
+            )
 
 
 def checked_network(tails: Any, heads: Any, demand: Any, first_thru_node: Any) -> Network:
@@ -96,7 +67,7 @@ def checked_network(tails: Any, heads: Any, demand: Any, first_thru_node: Any) -
     destinations = np.searchsorted(names, ends)
     table = np.zeros((zones.size, names.size + closed))
     table[origins, destinations] = trips
-    network = Network(
+    return Network(
         names.size + closed,
         leaving(tails),
         np.searchsorted(names, heads),
@@ -104,16 +75,8 @@ def checked_network(tails: Any, heads: Any, demand: Any, first_thru_node: Any) -
         np.searchsorted(names, zones),
         table,
         np.r_[names, names[:closed]],
+        first_thru_node,
     )
-    stranded = np.isinf(network.shortest_paths(np.ones(tails.size))[0][origins, destinations])
-    if stranded.any():
-        k = stranded.argmax()
-        rule = f" without passing through a node below {first_thru_node}" if closed else ""
-        raise ValueError(
-            f"there are {trips[k]:g} trips from zone {starts[k]} to zone {ends[k]} (counted from 0), but no "
-            f"route leads there{rule}; pairs of zones with trips and no route: {stranded.sum()}"
-        )
-    return network
 
 
 def _node_numbers(value: Any, name: str) -> Vector:

@@ -16,10 +16,10 @@ from scipy.linalg import cho_factor
 from scipy.linalg.blas import dtrsv
 
 from linsolve import LinearSolverError
-from linsolve.analysis.memory import available_bytes
 from linsolve.analysis.structure import Structure
+from linsolve.deadline import check_time, require_time
 from linsolve.direct.superlu import minimum_degree_order
-from linsolve.protocol import Statistics, UnsuitableBackendError
+from linsolve.protocol import Statistics
 from linsolve.sparse.matrices import with_values
 from linsolve.sparse.threads import side_by_side, thread_count
 from sparsecp.models.traffic import kernels
@@ -31,6 +31,8 @@ from sparsecp.problems.arrays import Matrix, Vector
 WIDTH = 64
 # Where routes have no choice, FᵀL⁻¹F cancels C. This share of C keeps the rounding from going negative.
 LIFT = 1e-14
+# Operations of the dense factorization in a second, on a slow core.
+DENSE_SPEED = 2e10
 
 
 class Schur:
@@ -46,7 +48,6 @@ class Schur:
         layout, network = self._layout, self._layout.network
         nodes, self._split = network.nodes, layout.potentials.start
         self._shape = network.demand.shape
-        _require_room(layout.congested.size)
 
         # A link that only leaves origins joins no two potentials.
         inner = np.unique(layout.links[layout.tail_of >= 0])
@@ -124,19 +125,14 @@ class Schur:
         squares = np.asarray(self._inverse @ with_values(self._upper, self._upper.data**2))
         self._factor = None
         schur = np.diag((1 + LIFT) * (own + squares[layout.places.size :])[self._by_end])
-        parts = thread_count()
-        side_by_side(
-            kernels.subtract_origins,
-            [(part, parts) for part in range(parts)],
-            WIDTH,
-            *self._pattern,
-            self._shares,
-            self._pivots,
-            self._ends,
-            couplings.reshape(self._shape[0], links, 2),
-            schur,
-        )
+        factors = *self._pattern, self._shares, self._pivots
+        by_origin, firsts = couplings.reshape(self._shape[0], links, 2), range(0, links, WIDTH)
+        for done in range(0, len(firsts), threads := thread_count()):
+            check_time()
+            pieces = [(first,) for first in firsts[done : done + threads]]
+            side_by_side(kernels.subtract_origins, pieces, WIDTH, *factors, self._ends, by_origin, schur)
         if links:
+            require_time(links**3 / 3 / DENSE_SPEED, f"the dense factorization for {links:,} links")
             try:
                 self._factor = cho_factor(schur.T, lower=True, overwrite_a=True, check_finite=False)[0]
             except np.linalg.LinAlgError as error:
@@ -173,15 +169,6 @@ class Schur:
             "factor_nonzeros": sparse + links * (links + 1) // 2,
             "factor_bytes": 8 * (sparse + links**2),
         }
-
-
-def _require_room(links: int) -> None:
-    needed, room = 8.0 * links**2, available_bytes()
-    if needed > room:
-        raise UnsuitableBackendError(
-            f"its dense matrix for the {links} links whose cost varies would take {needed / 1e9:.3g} GB of "
-            f"memory, but {room / 1e9:.3g} GB are available. Merge links in series, or model a smaller area."
-        )
 
 
 def _positions(pattern: Matrix, columns: Vector) -> Vector:

@@ -10,6 +10,7 @@ import sparsecp
 from sparsecp import gallery
 from sparsecp.models.traffic import model as traffic
 from sparsecp.models.traffic.cycles import without_cycles
+from sparsecp.models.traffic.estimate import Router
 from sparsecp.problems.model import model_of
 
 
@@ -103,6 +104,26 @@ def test_a_network_that_costs_nothing_is_solved():
     assert_allclose(problem.link_flows(solved(problem)), [3, 0], atol=1e-7)
 
 
+@pytest.mark.parametrize("method", ["auto", "interior"])
+@pytest.mark.parametrize(
+    "closure",
+    [{"free_flow_time": [np.inf, 1, 3]}, {"capacity": [0, 1, np.inf]}, {"fixed_cost": [np.inf, 0, 0]}],
+)
+def test_a_closed_link_stays_empty_and_an_endless_one_takes_the_rest(closure, method):
+    costs = {"free_flow_time": [0.5, 1, 3], "capacity": [1, 1, np.inf], "b": 1, "power": 1} | closure
+    problem = sparsecp.from_traffic([0] * 3, [1] * 3, trips(2, (0, 1, 10)), **costs)
+    x = solved(problem, method=method)
+    assert_allclose(problem.link_flows(x), [0, 2, 8], atol=1e-7)
+    assert_allclose(problem.link_costs(x), [np.inf, 3, 3], atol=1e-7)
+    assert problem.objective(x) == pytest.approx(4 + 24) and abs(problem.relative_gap(x)) < 1e-8
+
+
+def test_building_a_problem_assigns_no_trips(monkeypatch):
+    monkeypatch.delattr(Router, "rough_totals")
+    monkeypatch.delattr(Router, "rough_equilibrium")
+    assert gallery.road_grid(6).n > 1000
+
+
 def test_the_gap_measures_flows_that_are_not_in_equilibrium():
     demand = trips(2, (0, 1, 4))
     x = solved(affine([(0, 2, 0, 0), (2, 1, 1, 1), (2, 1, 1, 1)], demand))
@@ -140,7 +161,7 @@ def random_roads(kind, seed):
     return roads | {"b": 0.15, "power": 4} | changes[kind]
 
 
-@pytest.mark.parametrize("backend", ["schur", "superlu"])
+@pytest.mark.parametrize("backend", ["none", "schur", "superlu"])
 @pytest.mark.parametrize(
     "kind", ["free links", "ties", "constant", "steep", "concave", "jammed", "closed", "uneven"]
 )
@@ -149,7 +170,8 @@ def test_awkward_networks_meet_wardrops_conditions(kind, backend, monkeypatch):
     for seed in range(3):
         roads = random_roads(kind, seed)
         problem = sparsecp.from_traffic(**roads)
-        result = sparsecp.solve(problem, linear_solver="auto" if backend == "schur" else backend)
+        options = {"none": {}, "schur": {"method": "interior"}, "superlu": {"linear_solver": backend}}
+        result = sparsecp.solve(problem, **options[backend])
         assert (result.status, result.linear_solver) == ("solved", backend)
 
         tails, heads, demand, v = (
@@ -192,7 +214,10 @@ def test_the_jacobian_is_that_of_f():
         ({"first_thru_node": 3}, ValueError, "without passing through a node below 3"),
         ({"first_thru_node": -1}, ValueError, "first_thru_node must not be negative"),
         ({"first_thru_node": 1.0}, TypeError, "first_thru_node must be an integer"),
-        ({"capacity": [1, 0]}, ValueError, "link 1 .* capacity 0"),
+        ({"capacity": [1, 0]}, ValueError, "no route.* link 1 is closed, by capacity 0"),
+        ({"free_flow_time": np.inf}, ValueError, "no route.* link 0 and link 1 are closed"),
+        ({"free_flow_time": [1, np.nan]}, ValueError, r"free_flow_time\[1\] is NaN"),
+        ({"fixed_cost": -np.inf}, ValueError, r"fixed_cost\[0\] is -inf"),
         ({"capacity": [1, 1, 1]}, ValueError, "capacity must have 2 entries"),
         ({"capacity": 1e-100}, ValueError, "costs overflow"),
         ({"b": [1, -1]}, ValueError, r"b\[1\] is -1"),
@@ -213,19 +238,29 @@ def test_the_stored_town_is_the_road_grid():
 
 
 @pytest.mark.parametrize(
-    "name", ["Braess-Example", "SiouxFalls", "Eastern-Massachusetts", "Berlin-Friedrichshain", "Anaheim"]
+    "name",
+    [
+        "Braess-Example",
+        "SiouxFalls",
+        "Eastern-Massachusetts",
+        "Berlin-Friedrichshain",
+        "Anaheim",
+        "Barcelona",
+        "Chicago-Sketch",
+    ],
 )
 def test_public_networks_reach_their_reference_values(data, name):
     with open(data / "tntp" / "reference.csv") as file:
         reference = next(row for row in csv.DictReader(file) if row["network"] == name)
     folder = data / "tntp" / name
-    problem = sparsecp.read(*folder.glob("*_net.tntp"), *folder.glob("*_trips.tntp"))
-    result = sparsecp.solve(problem)
-    assert result.success and result.iterations <= 40
-    assert (result.linear_solver == "schur") == (name not in ("Braess-Example", "SiouxFalls"))
-    assert problem.objective(result.x) == pytest.approx(float(reference["beckmann_objective"]), rel=1e-8)
+    weights = {key: float(reference[key]) for key in ("toll_weight", "distance_weight")}
+    problem = sparsecp.read(*folder.glob("*_net.tntp"), *folder.glob("*_trips.tntp"), **weights)
+    result = sparsecp.solve(problem, tol=1e-10)
+    assert result.success and result.iterations <= 20
+    assert result.profile.methods_tried == ("bushes",)
+    assert problem.objective(result.x) == pytest.approx(float(reference["beckmann_objective"]), rel=1e-10)
     flows, costs = problem.link_flows(result.x), problem.link_costs(result.x)
     assert flows @ costs == pytest.approx(float(reference["total_cost"]), rel=1e-7)
-    assert abs(problem.relative_gap(result.x)) < 1e-8
+    assert abs(problem.relative_gap(result.x)) < 1e-10
     for published in folder.glob("*_flow.tntp"):
         assert_allclose(costs, np.loadtxt(published, skiprows=1, usecols=3), rtol=1e-6)

@@ -6,7 +6,7 @@ import sparsecp
 from linsolve import LinearSolver
 from sparsecp import gallery
 from sparsecp.gallery.roads import town
-from sparsecp.models.traffic import schur
+from sparsecp.models.traffic import model, schur
 from sparsecp.models.traffic.schur import Schur
 
 
@@ -79,7 +79,7 @@ def test_weights_spread_over_sixteen_decades_need_no_more_regularization():
 
 
 def test_a_large_grid_goes_through_schur():
-    result = sparsecp.solve(gallery.road_grid(11))
+    result = sparsecp.solve(gallery.road_grid(11), method="interior")
     assert (result.status, result.linear_solver) == ("solved", "schur")
     assert result.profile.linear_solver["schur_rows"] == 4 * 11 * 10
 
@@ -87,13 +87,18 @@ def test_a_large_grid_goes_through_schur():
 def test_few_origins_on_many_links_go_through_a_general_factorization():
     roads = town(30)
     problem = sparsecp.from_traffic(**roads | {"demand": roads["demand"][:2, :2]})
-    result = sparsecp.solve(problem)
+    result = sparsecp.solve(problem, method="interior")
     assert problem.n > 10_000 and result.success
     assert result.linear_solver in ("cholmod", "superlu")
 
 
-def test_too_many_links_for_the_memory_end_the_solve_with_the_reason(monkeypatch):
-    monkeypatch.setattr(schur, "available_bytes", lambda: 1e5)
-    result = sparsecp.solve(gallery.road_grid(11))
-    assert result.status == "linear_solver_error"
-    assert "440 links" in result.message
+@pytest.mark.parametrize(
+    ("limit", "value", "reason"),
+    [("available_bytes", lambda: 1e5, "GB of memory"), ("MOST_LINKS_FOR_SCHUR", 400, "440 links")],
+)
+def test_a_path_that_is_too_large_is_not_begun(limit, value, reason, monkeypatch):
+    monkeypatch.setattr(model, limit, value)
+    problem = gallery.road_grid(11)
+    result = sparsecp.solve(problem, method="interior")
+    assert result.status == "linear_solver_error" and reason in result.message
+    assert sparsecp.solve(problem).success and "matrix" not in vars(problem._layout)

@@ -1,0 +1,91 @@
+"""Pairs of alternative segments: the detours of all origins, with those that have the same links as one."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from linsolve.deadline import check_time
+from linsolve.sparse.compiling import kernel
+from linsolve.sparse.threads import side_by_side
+from sparsecp.models.traffic.bushes.detours import Detours, Segments
+from sparsecp.problems.arrays import Vector
+
+
+class Pairs(NamedTuple):
+    """Pair p has two segments of `links`, and the detours from `first[p]` up to `first[p + 1]` in `forks`.
+
+    A shift is asked of the one whose `turn` it is, counted from the first, until that has no more to give.
+    """
+
+    links: Segments
+    forks: Segments
+    first: Vector
+    turn: Vector
+
+
+def paired(parts: list[Detours]) -> Pairs:
+    marks = np.concatenate([part.marks for part in parts])
+    pair_of, known = np.empty(marks.size, np.int64), np.empty(marks.size, np.int64)
+    count = _number(marks, np.full(1 << (2 * marks.size).bit_length(), -1, np.int32), pair_of, known)
+    first = np.r_[0, np.cumsum(np.bincount(pair_of, minlength=count))]
+    places = np.empty(marks.size, np.int64)
+    _place(pair_of, first.copy(), places)
+    turned = marks != known[pair_of]
+    leading = np.where(places == first[pair_of], pair_of, -1)
+    return Pairs(
+        gathered([part.links for part in parts], leading, turned, count),
+        gathered([part.forks for part in parts], places, turned, marks.size),
+        first,
+        np.zeros(count, np.int32),
+    )
+
+
+def gathered(parts: list[Segments], places: Vector, turned: Vector, count: int) -> Segments:
+    """The segments of the `parts` in other `places`, or left out for −1, and swapped where `turned`."""
+    check_time()
+    cuts = np.cumsum([part.bounds.size // 2 for part in parts])[:-1]
+    pieces = list(zip(parts, np.split(places, cuts), np.split(turned, cuts), strict=True))
+    into = Segments(np.zeros(2 * count + 1, np.uint32), np.empty(0, np.uint32))
+    side_by_side(_copy, pieces, into, False)
+    bounds = np.cumsum(into.bounds, dtype=np.uint32)
+    into = Segments(bounds, np.empty(bounds[-1], np.uint32))
+    side_by_side(_copy, pieces, into, True)
+    return into
+
+
+@kernel
+def _number(marks: Vector, table: Vector, pair_of: Vector, known: Vector) -> int:
+    """Number the pairs as they first appear, and return how many there are. `table` is an empty hash table."""
+    mask, count = table.size - 1, 0
+    for k in range(marks.size):
+        slot = abs(marks[k]) & mask
+        while table[slot] >= 0 and abs(known[table[slot]]) != abs(marks[k]):
+            slot = (slot + 1) & mask
+        if table[slot] < 0:
+            table[slot], known[count], count = count, marks[k], count + 1
+        pair_of[k] = table[slot]
+    return count
+
+
+@kernel
+def _place(pair_of: Vector, free: Vector, places: Vector) -> None:
+    for k in range(pair_of.size):
+        places[k] = free[pair_of[k]]
+        free[pair_of[k]] += 1
+
+
+@kernel
+def _copy(part: Segments, places: Vector, turned: Vector, into: Segments, items: bool) -> None:
+    """Copy the `items`, or else put each segment's length where its end will be."""
+    for k in range(places.size):
+        for side in range(2 * (places[k] >= 0)):
+            start, stop, to = (
+                part.bounds[2 * k + side],
+                part.bounds[2 * k + side + 1],
+                2 * places[k] + (side ^ turned[k]),
+            )
+            if items:
+                for step in range(stop - start):
+                    into.items[into.bounds[to] + step] = part.items[start + step]
+            else:
+                into.bounds[to + 1] = stop - start

@@ -1,0 +1,87 @@
+"""The check of `verdict.py` for a model that gives its `row_terms`: with no Jacobian, and few vectors of length n.
+
+The rule is that of one kind of rows in the model's own units. Where the model tells less than a Jacobian would, the
+stricter side is taken: every row counts as loaded, and x as drowned at the first doubt. So whatever passes here
+passes there. Every row is allowed at least a share of the floor, so terms are asked for only where that is exceeded.
+"""
+
+import numpy as np
+
+from linsolve.sparse.threads import side_by_side, thread_count
+from sparsecp.problems.arrays import ROUNDING, Vector
+from sparsecp.problems.box import Box, natural_residual
+from sparsecp.problems.model import model_of
+from sparsecp.problems.problem import Problem
+from sparsecp.verification.terms import SHARE_OF_TERMS
+from sparsecp.verification.verdict import HARMLESS, LEEWAY, LOADED, Verdict
+
+# So many rows of a few vectors stay in the cache.
+BLOCK = 2**16
+
+
+def screened(problem: Problem, tol: float, x: Vector) -> Verdict | None:
+    """Move x into the region, in place, and judge it. None if the model gives no terms."""
+    model = model_of(problem)
+    starts = np.arange(0, max(x.size, 1), BLOCK)
+    pieces = [(part,) for part in np.array_split(starts, min(thread_count(), starts.size))]
+    largest = float(np.max(side_by_side(_clip, pieces, problem, x)))
+    if (terms := model.row_terms(x)) is None:
+        return None
+    y, floor = problem.f(x), min(largest, terms.datum)
+    may_drown = not ROUNDING * terms.bound <= HARMLESS * terms.datum
+    harmless = -1.0 if may_drown else tol * min(LOADED * floor, 1.0)
+    found = side_by_side(
+        _doubtful, pieces, problem, x, y, harmless, ROUNDING * terms.bound if may_drown else 0.0
+    )
+    rows = np.concatenate([rows for _, rows in found])
+
+    sizes, region = terms.sizes(rows), Box(problem.lower[rows], problem.upper[rows])
+    reactions = region.reaction(x[rows], y[rows])
+    violations, rounding = np.abs(y[rows] - reactions), ROUNDING * sizes
+    own = np.maximum(np.minimum(sizes, terms.datum), SHARE_OF_TERMS * sizes)
+    own = np.maximum(own, np.clip(LEEWAY * own, LOADED * floor, floor))
+    excused = min(ROUNDING, tol) * sizes
+    excesses = np.where(violations == 0, 0.0, violations / np.maximum(tol * np.minimum(own, 1.0), excused))
+    excess = float(excesses.max(initial=0.0)) if np.isfinite(largest) else np.nan
+    drowned = bool(((rounding > HARMLESS * terms.datum) & (np.abs(reactions) <= rounding)).any())
+    return Verdict(
+        x,
+        y,
+        residuals=region.residual(x[rows], y[rows]),
+        residual=float(np.max([residual for residual, _ in found])),
+        limit=tol,
+        excesses=excesses,
+        excess=excess,
+        rounded=excess > 1 and not ((excesses > 1) & (violations > rounding)).any(),
+        drowned=drowned,
+        objection=model.objection(x, y, tol) if excess <= 1 and not drowned else None,
+        used=float(excesses[violations > excused].max(initial=0.0)),
+        rows=rows,
+    )
+
+
+def _clip(starts: Vector, problem: Problem, x: Vector) -> float:
+    """Returns the largest |x| in these blocks."""
+    largest = 0.0
+    for block in (slice(start, start + BLOCK) for start in starts):
+        part = np.clip(x[block], problem.lower[block], problem.upper[block], out=x[block])
+        largest = np.max([largest, part.max(initial=0.0), -part.min(initial=0.0)])
+    return largest
+
+
+def _doubtful(
+    starts: Vector, problem: Problem, x: Vector, y: Vector, harmless: float, firm: float
+) -> tuple[float, Vector]:
+    """The residual of these blocks, and the rows whose f is neither `harmless` nor taken up by a bound.
+
+    A reaction counts only if it is more than `firm`.
+    """
+    residuals, rows = [], []
+    with np.errstate(all="ignore"):  # each thread has its own setting
+        for block in (slice(start, start + BLOCK) for start in starts):
+            part, f, lower, upper = x[block], y[block], problem.lower[block], problem.upper[block]
+            residuals.append(natural_residual(part, f, lower, upper).max(initial=0.0))
+            size = np.abs(f)
+            held = (((f > firm) & (part <= lower)) | ((f < -firm) & (part >= upper))) & (size < np.inf)
+            rows.append(block.start + np.flatnonzero(~(held | (size <= harmless))))
+    return float(np.max(residuals)), np.concatenate(rows)
