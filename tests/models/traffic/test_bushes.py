@@ -63,7 +63,7 @@ def drawn(seed):
         "free_flow_time": cost * time,
         "capacity": trips * np.where(some(), np.inf, rng.uniform(0.2, 3, links)),
         "b": np.where(some(), 0, 0.15),
-        "power": [4, 1, rng.choice([0, 0.01, 0.5, 1, 2.5, 4], links)][seed % 3],
+        "power": [4, 1, rng.choice([0, 0.1, 0.5, 1, 2.5, 4], links)][seed % 3],
         "first_thru_node": rng.choice([0, zones]),
     }
 

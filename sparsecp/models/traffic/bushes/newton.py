@@ -16,6 +16,7 @@ from linsolve.sparse import lanes
 from linsolve.sparse.compiling import kernel
 from sparsecp.models.traffic.bushes.pairs import Pairs, gathered
 from sparsecp.models.traffic.bushes.shifts import COST, DRIFT, SLOPE, take
+from sparsecp.models.traffic.bushes.valleys import MOST_PAIRS, further_shifts
 from sparsecp.problems.arrays import ROUNDING, Vector
 
 # The columns of what is kept of a pair. Its curvature is its entry on the diagonal of ZᵀDZ.
@@ -52,7 +53,14 @@ def newton_shifts(
         most = max(most, gain)
         if not gain > ENOUGH / effort**4 * most:
             break
-    return (state[:, Z] + state[:, U] / age**2)[places]
+    shifts = state[:, Z] + state[:, U] / age**2
+    if effort > 1 or done == rounds - 1:
+        moves = shifts**2 * state[:, CURVATURE]
+        chosen = np.argsort(moves)[-MOST_PAIRS:]
+        if (chosen := chosen[moves[chosen] > 0]).size:
+            costs, room = table[::4] + table[1::4] / age**2, state[chosen, LEAST : MOST + 1].T - shifts[chosen]
+            shifts[chosen] += further_shifts(segments, chosen, costs, tangents[:, SLOPE], *room)
+    return shifts[places]
 
 
 @kernel
