@@ -8,7 +8,7 @@ import numpy as np
 
 from harness.isolation import GRACE, report, timed
 
-# AequilibraE refuses a time of 0, an infinite capacity and a power below 1. These change no cost that matters.
+# What AequilibraE is given for a time of 0 and an infinite capacity. They change no cost that matters.
 LEAST_TIME, MOST_CAPACITY = 1e-9, 1e30
 
 
@@ -20,8 +20,9 @@ def _loaded(file: str) -> dict[str, Any]:
 def ours(roads: str, flows: str, tol: float, limit: float, repeats: int) -> None:
     """Whichever sparsecp the path leads to. Building the problem is timed too."""
     import sparsecp
+    from sparsecp import gallery
 
-    sparsecp.solve(sparsecp.gallery.road_grid(11))  # the kernels
+    sparsecp.solve(gallery.road_grid(11))  # the kernels
     given = _loaded(roads)
 
     def run() -> tuple[Any, Any, float]:
@@ -36,50 +37,47 @@ def ours(roads: str, flows: str, tol: float, limit: float, repeats: int) -> None
 
 
 def aequilibrae(roads: str, flows: str, tol: float, iterations: int) -> None:
-    """Bi-conjugate Frank–Wolfe, its best method, on all cores. Only the assignment is timed."""
+    """Bi-conjugate Frank–Wolfe, the best method of AequilibraE 2.0, on all cores. Only the assignment is timed."""
     os.environ["AEQ_SHOW_PROGRESS"] = "FALSE"
     import pandas as pd
-    from aequilibrae.matrix import AequilibraeMatrix
-    from aequilibrae.paths import Graph, TrafficAssignment, TrafficClass
+    from aequilibrae.matrix import from_dict
+    from aequilibrae.routing import Network
+    from aequilibrae.traffic import TrafficAssignment, TrafficClass
+    from aequilibrae.traffic.vdf import bpr
 
     given = _loaded(roads)
     links, zones = np.arange(1, given["tails"].size + 1), np.arange(1, len(given["demand"]) + 1)
     constant = np.broadcast_to(given["power"] == 0, links.shape)
-    graph = Graph()
-    graph.network = pd.DataFrame(
-        {
-            "link_id": links,
-            "a_node": given["tails"] + 1,
-            "b_node": given["heads"] + 1,
-            "direction": 1,
-            "time": np.maximum(given["free_flow_time"] * (1 + given["b"] * constant), LEAST_TIME),
-            "capacity": np.minimum(given["capacity"], MOST_CAPACITY),
-            "b": given["b"] * ~constant,
-            "power": np.where(constant, 1.0, given["power"]),
-            "fixed": given.get("fixed_cost", 0.0),
-        }
+    columns = {
+        "link_id": links,
+        "a_node": given["tails"] + 1,
+        "b_node": given["heads"] + 1,
+        "direction": 1,
+        "modes": "c",
+        "time": np.maximum(given["free_flow_time"] * (1 + given["b"] * constant), LEAST_TIME),
+        "capacity": np.minimum(given["capacity"], MOST_CAPACITY),
+        "b": given["b"] * ~constant,
+        "power": np.where(constant, 1.0, given["power"]),
+        "fixed": given.get("fixed_cost", 0.0),
+    }
+    cars = TrafficClass(
+        mode="c",
+        cost="time",
+        demand=from_dict({"trips": given["demand"]}, zones),
+        fixed_cost_field="fixed",
+        graph_options={"block_centroid_flows": given.get("first_thru_node", 0) > 0},
     )
-    graph.prepare_graph(zones)
-    graph.set_graph("time")
-    graph.set_blocked_centroid_flows(given.get("first_thru_node", 0) > 0)
-
-    trips = AequilibraeMatrix()
-    trips.create_empty(zones=zones.size, matrix_names=["trips"], memory_only=True)
-    trips.index[:], trips.matrices[:, :, 0] = zones, given["demand"]
-    trips.computational_view(["trips"])
-    cars = TrafficClass("cars", graph, trips)
-    cars.set_fixed_cost("fixed")
-
-    assignment = TrafficAssignment()
-    assignment.set_classes([cars])
-    assignment.set_vdf("BPR")
-    assignment.set_vdf_parameters({"alpha": "b", "beta": "power"})
-    assignment.set_capacity_field("capacity")
-    assignment.set_time_field("time")
-    assignment.set_algorithm("bfw")
-    assignment.max_iter, assignment.rgap_target = iterations, tol
+    assignment = TrafficAssignment(
+        network=Network(pd.DataFrame(columns), centroids=zones),
+        classes=[cars],
+        time_field="time",
+        capacity_field="capacity",
+        vdf=bpr,
+        name_mapping={"alpha": "b", "beta": "power"},
+        algorithm="bfw",
+    )
     began = perf_counter()
-    assignment.execute()
+    results = assignment.execute(max_iterations=iterations, rgap=tol)
     seconds = perf_counter() - began
-    np.save(flows, assignment.results()["trips_ab"].reindex(links).fillna(0.0).to_numpy())
-    report(status="ended", seconds=seconds, iterations=len(assignment.report()))
+    np.save(flows, results["PCE_tot"].reindex(links).fillna(0.0).to_numpy())
+    report(status="ended", seconds=seconds, iterations=len(assignment.assignment.convergence_report["rgap"]))

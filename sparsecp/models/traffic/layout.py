@@ -9,11 +9,15 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
+from linsolve.deadline import check_time, require_time
 from sparsecp.models.traffic import equations
 from sparsecp.models.traffic.network import Network
 from sparsecp.models.traffic.origins import for_origins
 from sparsecp.models.traffic.routes import graph_of
 from sparsecp.problems.arrays import Matrix, Vector, as_matrix
+
+# Seconds for each unknown that it takes to assemble the matrix.
+ASSEMBLY = 3e-7
 
 
 class Layout:
@@ -124,6 +128,7 @@ class Layout:
     @cached_property
     def matrix(self) -> Matrix:
         """The linear part of f, which is skew, with a stored 0 for the slope of each cost."""
+        require_time(ASSEMBLY * self.n, "assembling the Jacobian")
         flows, totals = np.arange(self.flows.stop), np.arange(self.totals.start, self.totals.stop)
         rows = np.concatenate([flows, flows, flows, totals])
         columns = np.concatenate(
@@ -131,6 +136,7 @@ class Layout:
         )
         signs = np.repeat([1.0, -1.0, 1.0, -1.0], [flows.size] * 3 + [totals.size])
         rows, columns, signs = rows[columns >= 0], columns[columns >= 0], signs[columns >= 0]
+        check_time()
         entries = (np.r_[rows, columns, totals], np.r_[columns, rows, totals])
         matrix = sp.csr_array((np.r_[signs, -signs, np.zeros(totals.size)], entries), shape=(self.n, self.n))
         return as_matrix(matrix, "the Jacobian", keep_zeros=True)

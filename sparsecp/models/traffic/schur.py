@@ -58,6 +58,7 @@ class Schur:
         graph = graph[order][:, order]
         self._pattern = pointers, rows = kernels.filled_pattern(graph.indptr, graph.indices)
 
+        check_time()
         rank = np.argsort(order)
         ends = np.column_stack([rank[network.tails], rank[network.heads]])
         earlier, later = ends.min(axis=1), ends.max(axis=1)
@@ -77,11 +78,13 @@ class Schur:
         places = (origins[:, None, None] * nodes + self._ends).ravel()
         self._border_at = (places, np.tile(links.repeat(2), origins.size))
 
+        check_time()
         numbered = with_values(matrix, np.arange(1, matrix.nnz + 1))
         self._diagonal_at = numbered.diagonal().astype(np.intp) - 1
         self._upper_at = numbered[: self._split, self._split :]
         self._upper_at.data -= 1
         self._entries_at: Vector = self._upper_at.data
+        check_time()
         self._row_at = [
             _positions(self._upper_at, unknowns - self._split)
             for unknowns in (layout.tail_of, layout.head_of, layout.cost_of)
@@ -96,6 +99,7 @@ class Schur:
         values = np.append(self._upper.data, 0.0)
         tail, head, cost = (values[at] for at in self._row_at)
         self._factorize_origins(tail, head, diagonal[self._layout.potentials])
+        check_time()
         self._factorize_links(tail, head, cost, diagonal[self._layout.costs])
 
     def _factorize_origins(self, tail: Vector, head: Vector, own: Vector) -> None:

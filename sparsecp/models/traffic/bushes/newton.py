@@ -23,7 +23,7 @@ from sparsecp.problems.arrays import ROUNDING, Vector
 LEAST, MOST, CURVATURE, Z, U, IDLE = range(6)
 # The pairs must come in random order. They are shuffled once, and then visited in runs that are adjacent in memory,
 # as long as there are many runs.
-LONGEST_RUN, FEWEST_RUNS = 32, 1000
+LONGEST_RUN, FEWEST_RUNS = 128, 1000
 # A pair that has not moved for so many rounds is left out, but for every tenth.
 MOST_IDLE, LOOK_AGAIN = 3, 10
 # Pairs draw on the same flows, so one may have to wait for another. It is asked this often.
@@ -38,7 +38,7 @@ def newton_shifts(
     """The shift of each pair, after so many `rounds` at most. An `effort` above 1 allows more, and asks for more."""
     state = np.zeros((pairs.turn.size, 6))
     _bound(pairs, flows, tangents, state)
-    places = rng.permutation(len(state))
+    places = _shuffled(pairs, rng)
     state[places] = state.copy()
     segments = gathered([pairs.links], places, np.zeros(places.size, dtype=bool), places.size)
     # For each link c + DZz and DZu, and its slope for each of them.
@@ -58,9 +58,20 @@ def newton_shifts(
         moves = shifts**2 * state[:, CURVATURE]
         chosen = np.argsort(moves)[-MOST_PAIRS:]
         if (chosen := chosen[moves[chosen] > 0]).size:
-            costs, room = table[::4] + table[1::4] / age**2, state[chosen, LEAST : MOST + 1].T - shifts[chosen]
+            costs, room = (
+                table[::4] + table[1::4] / age**2,
+                state[chosen, LEAST : MOST + 1].T - shifts[chosen],
+            )
             shifts[chosen] += further_shifts(segments, chosen, costs, tangents[:, SLOPE], *room)
     return shifts[places]
+
+
+def _shuffled(pairs: Pairs, rng: np.random.Generator) -> Vector:
+    """A random place for each pair, among those of like lengths. The processor then foresees where loops end."""
+    order, places = rng.permutation(pairs.turn.size), np.empty(pairs.turn.size, np.int64)
+    lengths = np.minimum(np.diff(pairs.links.bounds), 255).astype(np.uint8).view(np.uint16)
+    places[order[np.argsort(lengths[order], kind="stable")]] = np.arange(order.size)
+    return places
 
 
 @kernel

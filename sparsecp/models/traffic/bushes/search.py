@@ -37,7 +37,7 @@ NEWTON_GAP, ROUNDS, MOST_ROUNDS = 1e-2, 60, 1000
 # After an iteration that leaves this share of the gap, the next Newton step tries harder, up to a limit.
 SLOW, HARDER, EASIER, MOST_EFFORT = 0.7, 1.5, 0.8, 30.0
 # An origin straggles if its excess is so many times the usual one. It gets this many extra turns at most.
-STRAGGLING, STRAGGLER_TURNS = 5.0, 20
+STRAGGLING, STRAGGLER_TURNS = 3.0, 20
 # Up to this many pairs of an origin and a link, an iteration takes a few milliseconds.
 QUICK = 100_000
 
