@@ -10,6 +10,7 @@ from linsolve.stopwatch import Stopwatch
 class Engine:
     iterative = True
     takes_any_values = False  # whether its analysis outlasts a change in the matrix's symmetry
+    blameless = False  # whether the last answer was poor because the system has no better one
 
     def __init__(self) -> None:
         self.stopwatch = Stopwatch()
@@ -28,6 +29,10 @@ class Engine:
         raise NotImplementedError
 
     def solve(self, b: Vector, *, rtol: float, transpose: bool) -> Solution:
+        raise NotImplementedError
+
+    def precondition(self, r: Vector) -> Vector:
+        """A quick answer, linear in r: one cycle, or one pass through a factor."""
         raise NotImplementedError
 
     def improve(self) -> bool:

@@ -3,11 +3,14 @@
 Nothing here checks or copies its arguments. `LinearSolver` does that for users.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from linsolve import registry
 from linsolve.analysis.structure import Structure
-from linsolve.choice import Choice, choose
+from linsolve.choice import TRIAL_ITERATIONS, Choice, choose
+from linsolve.deadline import TooSlow
 from linsolve.engine import Engine
 from linsolve.names import BUILT_IN
 from linsolve.options import LinearOptions
@@ -53,7 +56,7 @@ class Strategy:
             self.options.name if self._own is None else str(getattr(backend, "name", type(backend).__name__))
         )
         self.reason, self.iterations = "", 0
-        self._iterations_before = self._costly = 0
+        self._iterations_before = self._costly = self._fell_short = 0
         self.resigned_to = 0.0  # a residual that nothing could improve on
         self.stopwatch, self._modes = stopwatch, near_null_space
         self._matrix: Matrix | None = None
@@ -131,13 +134,9 @@ class Strategy:
         self._take_up_matrix()
         if self._engine is None:
             self.name, self.reason = self.choice().names[0], self.choice().reason
-            engine = (
-                registry.create(self.name, self.options, self.structure)
-                if self._own is None
-                else registry.engine_of(self._own)
-            )
-            engine.stopwatch = self.stopwatch
             with self.stopwatch("analysis"):
+                engine = self._created()
+                engine.stopwatch = self.stopwatch
                 engine.analyze(self.structure.matrix, self.structure)
             self._engine, self._analysed, self._values_set = engine, self.structure, False
         if not self._values_set:
@@ -145,6 +144,14 @@ class Strategy:
                 self._engine.set_values(self.structure.matrix)
             self._values_set = True
         return self._engine
+
+    def _created(self) -> Engine:
+        if self._own is not None:
+            return registry.engine_of(self._own)
+        most = self.options.krylov_max_iter
+        allowed = min(most, TRIAL_ITERATIONS) if self.choice().on_trial else most
+        options = self.options if allowed == most else replace(self.options, krylov_max_iter=allowed)
+        return registry.create(self.name, options, self.structure)
 
     def factorize(self, d: Vector) -> None:
         """Prepare to solve with J + diag(d), unless that is already done."""
@@ -159,6 +166,9 @@ class Strategy:
         except LinearSolverError as error:
             if not self._fall_back(d, str(error)):
                 raise type(error)(f"the linear solver {self.name} failed: {error}") from error
+        except TooSlow as error:
+            if not self._fall_back(d, str(error)):
+                raise
         self.d = d
 
     def _weigh_iterations(self) -> None:
@@ -183,12 +193,22 @@ class Strategy:
     ) -> Solution:
         """A residual above both `rtol` and `acceptable` brings other factorizations and backends."""
         solution = self._attempt(b, rtol, transpose)
+        while self._fails_trial(solution, doubtful=acceptable == np.inf):
+            assert self.d is not None
+            self._fall_back(self.d, f"it took {solution.iterations} iterations for one system")
+            solution = self._attempt(b, rtol, transpose)
         enough = max(rtol, acceptable, self.resigned_to)
         if not solution.residual <= enough and acceptable < np.inf:
             solution = self._insist(solution, b, rtol, transpose, enough)
         if not np.isfinite(solution.residual):
             raise LinearSolverError(f"the linear solver {self.name} returned values that are not finite")
         return solution
+
+    def _fails_trial(self, solution: Solution, doubtful: bool) -> bool:
+        """A `doubtful` system may have no solution, so it takes a run of those."""
+        short = self.choice().on_trial and not solution.converged and solution.iterations >= TRIAL_ITERATIONS
+        self._fell_short = self._fell_short + 1 if short else 0
+        return self._fell_short >= (COSTLY_RUN if doubtful else 1)
 
     def _insist(self, best: Solution, b: Vector, rtol: float, transpose: bool, enough: float) -> Solution:
         """Try other factorizations and backends, and stay with the first that did clearly best."""
@@ -199,8 +219,8 @@ class Strategy:
                 again, last_run = self._attempt(b, rtol, transpose), self.name
                 if CLEARLY_BETTER * again.residual < best.residual or np.isnan(best.residual):
                     best, setting = again, self._setting()
-        except UnsuitableBackendError:
-            pass  # the backends that are left do not fit in memory
+        except (UnsuitableBackendError, TooSlow):
+            pass  # the backends that are left do not fit in memory, or in the time
         refused = self._engine is None
         if refused or setting != self._setting():
             self._engine, self.name, self.reason, self._choice, self._analysed, own = setting
@@ -230,6 +250,8 @@ class Strategy:
         engine, following = self.engine(), self.choice().names[1:2]
         if engine.improve():
             return True
+        if engine.blameless:
+            return False
         if following and not engine.iterative and not BUILT_IN[following[0]].factorizes:
             return False  # what a factorization cannot solve, multigrid cannot
         return self._fall_back(self.d, f"it reached a residual of only {poor.residual:.0e}")

@@ -22,6 +22,8 @@ METHODS = (
     "active-set",
     "coarse-to-fine",
     "gradient",
+    "anderson",
+    "prices",
     "lemke",
 )
 # The algorithms as published, and the method that each belongs to.

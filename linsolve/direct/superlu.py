@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import spilu, splu
 
-from linsolve.analysis import fill, memory
+from linsolve.analysis import duration, fill, memory
 from linsolve.analysis.structure import Structure
 from linsolve.options import LinearOptions
 from linsolve.protocol import LinearSolverError, Matrix, Statistics, UnsuitableBackendError, Vector
@@ -34,10 +34,12 @@ class SuperLU:
 
     def analyze(self, matrix: Matrix, structure: Structure) -> None:
         self._order: Vector | None = None
+        self._duration = duration.Duration(structure)
         self._columns = sp.csc_array((matrix.data, matrix.indices, matrix.indptr), shape=matrix.shape)
         self._settings: dict[str, Any] = {"permc_spec": "COLAMD"}
         if matrix.shape[0] < SMALLEST_KEPT_ORDERING:
             return
+        duration.require_time_to_order(structure, self.name)
         order = self._order = minimum_degree_order(matrix)
         memory.require_room(
             structure, lambda: fill.count(matrix, order), 3, self._options.memory_limit, self.name
@@ -53,6 +55,8 @@ class SuperLU:
         self._settings["options"] = {"SymmetricMode": True}
 
     def factorize(self, matrix: Matrix) -> None:
+        if (order := self._order) is not None:
+            self._duration.require_time(lambda: fill.eliminate(matrix, order), duration.SUPERLU_SPEED, self.name)
         self._columns.data = matrix.data if self._order is None else matrix.data[self._places]
         self._factor = None
         try:
