@@ -212,6 +212,7 @@ class Run:
     def _final_verdict(self, x0: Vector | None) -> Verdict:
         verdict = self._referee.best_verdict() if self._referee else None
         found = self._searching.verdict() if self._searching else None
+        self._searching = None  # its memory is the quickest to be had for what follows
         if found and not (verdict and (verdict.solved or verdict.residual < found.residual)):
             return found
         if verdict:

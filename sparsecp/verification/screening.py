@@ -64,7 +64,9 @@ def _clip(starts: Vector, problem: Problem, x: Vector) -> float:
     """Returns the largest |x| in these blocks."""
     largest = 0.0
     for block in (slice(start, start + BLOCK) for start in starts):
-        part = np.clip(x[block], problem.lower[block], problem.upper[block], out=x[block])
+        part, lower, upper = x[block], problem.lower[block], problem.upper[block]
+        if (part < lower).any() or (part > upper).any():
+            np.clip(part, lower, upper, out=part)
         largest = np.max([largest, part.max(initial=0.0), -part.min(initial=0.0)])
     return largest
 

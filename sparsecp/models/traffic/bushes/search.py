@@ -62,6 +62,7 @@ class BushSearch:
 
     def start(self, x0: Vector | None) -> Progress:
         """Of x0 only the proportions count in which flows arrive at each node, so any demand may have made it."""
+        self._reserve()
         if x0 is not None:
             self._adopt(x0)
         known = self._bushes.offered[self._order] > 0
@@ -72,7 +73,6 @@ class BushSearch:
         if fresh := int(np.sum(~known)):
             for group in np.array_split(self._order[~known], min(fresh, FIRST_GROUPS)):
                 self._first_load(group, totals, totals)
-        self._reserve()
         return self._measure()
 
     def _reserve(self) -> None:
