@@ -22,7 +22,7 @@ from harness.wardrop import Roads
 
 from sparsecp.gallery.roads import region, town
 
-PAGE = ROOT / "docs" / "results" / "traffic.md"
+PAGE = ROOT / "benchmarks" / "results" / "traffic.md"
 # The networks on which the other solvers run too.
 COMPARED = ("Barcelona", "Chicago-Sketch")
 # Frank–Wolfe does not get near our tolerance, so it is stopped after so many iterations.

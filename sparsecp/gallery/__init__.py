@@ -15,7 +15,7 @@ from sparsecp.gallery.obstacles import (
     obstacle_3d,
     torsion,
 )
-from sparsecp.gallery.roads import road_grid
+from sparsecp.gallery.roads import road_grid, road_region
 from sparsecp.gallery.spheres import sphere_pile
 from sparsecp.problems.problem import LCP
 
@@ -48,6 +48,7 @@ __all__ = [
     "obstacle_2d_exact",
     "obstacle_3d",
     "road_grid",
+    "road_region",
     "spatial_price",
     "sphere_pile",
     "torsion",
