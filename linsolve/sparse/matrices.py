@@ -8,8 +8,8 @@ from linsolve.stopwatch import loading
 
 # From this many nonzeros, loading a kernel costs less than the transposes that it saves.
 SMALLEST_COMPILED = 1_500_000
-# A product with J − Jᵀ that is this small is the rounding of its sums.
-ROUNDED_SUMS = 1e-13
+# A product with J − Jᵀ that is this small is the rounding of its sums. Between these lengths of a row, that grows.
+ROUNDED_SUMS, SHORT_SUM, LONGEST_SUM = 1e-13, 100, 10_000
 # No choice depends on how much larger than this an asymmetry is. It mostly shows within this many rows.
 GROSS, FIRST_ROWS = 0.1, 1000
 
@@ -29,7 +29,8 @@ def asymmetry(matrix: Matrix, row_sizes: Vector) -> float:
             return float(seen)
         # One random product shows a symmetric matrix in a tenth of the time that finding each mirror image takes.
         probe = Rows(matrix).multiply_skew(weights * np.random.default_rng(0).uniform(1, 2, weights.size))
-        if np.abs(weights * probe).max() <= ROUNDED_SUMS:
+        longest = np.clip(np.diff(matrix.indptr).max(), SHORT_SUM, LONGEST_SUM)
+        if np.abs(weights * probe).max() <= ROUNDED_SUMS * longest / SHORT_SUM:
             return 0.0
         return float(largest_asymmetry(*arrays, weights.size, GROSS))
     columns = matrix.T.tocsr()
