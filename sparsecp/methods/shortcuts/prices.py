@@ -20,16 +20,18 @@ from linsolve.sparse.threads import add_up, even_ranges, side_by_side
 from linsolve.stopwatch import loading
 from sparsecp.methods.base import Method, Point, Stalled
 from sparsecp.methods.newton import ReducedSystem
-from sparsecp.methods.shortcuts.active_set import MARGIN
 from sparsecp.problems.arrays import Vector
 from sparsecp.problems.box import natural_residual
 
-# Passes over the worst nodes after each Newton step: those above the mean, and this much more of it each time.
-PASSES, CHOOSIER = 8, 0.3
+# Passes over the nodes whose imbalance is above the mean, after each Newton step. A pass follows an imbalance of this
+# many means from node to node, over at most this share of the arcs.
+PASSES, TOLERATED, FOLLOWED = 2, 3.0, 0.1
 # A secant reaches this share of the imbalance into the arc's range.
 REACH = 0.2
 # Relative accuracy of a Krylov solve, until the residual falls faster than that.
 LOOSE = 0.03
+# The last aims this far below the goal, since a check that fails costs more than the solve.
+MARGIN = 0.01
 # A whole step is taken if, with those passes, it leaves this share of the residual.
 ENOUGH = 0.7
 # The search along a step ends at this share of the first slope, or after this many trials.
@@ -94,10 +96,11 @@ class Prices(Method[PricedPoint]):
         with self.scaled.stopwatch("sweeps"):
             prices = self._clip(prices)
             balance = self._balance(prices, excess := self._excess(prices))
-            for turn in range(PASSES):
+            budget = int(FOLLOWED * self._network.arcs.size)
+            for _ in range(PASSES):
                 check_time()
-                worst = np.flatnonzero(balance.errors > (1 + turn * CHOOSIER) * balance.mean)
-                _kernels().balance(worst, self._incidence, self._arcs, self._nodes, prices, excess)
+                worst = np.flatnonzero(balance.errors > balance.mean), TOLERATED * balance.mean, budget
+                _kernels().balance(*worst, self._incidence, self._arcs, self._nodes, prices, excess)
                 balance = self._balance(prices, excess)
         return balance
 

@@ -104,39 +104,58 @@ def _newton(
     return excess, up[0] - excess / up[1] if excess < 0 else -down[0] - excess / down[1]
 
 
+@inner
+def _balance_one(
+    u: int, halves: Vector, arcs: tuple[Vector, ...], nodes: tuple[Vector, ...], prices: Vector
+) -> None:
+    """By Newton's method within a bracket. It never passes the balance by much, so the dual function rises."""
+    near, far, first = prices[u], np.nan, 0.0
+    for trial in range(MOST_TRIALS):
+        excess, change = _newton(u, halves, arcs, nodes, prices)
+        first = first if trial else excess
+        if abs(excess) <= BALANCED * abs(first):
+            return
+        near, far = (prices[u], far) if excess * first > 0 else (near, prices[u])
+        aim = min(max(prices[u] + change, nodes[2][u]), nodes[3][u])
+        if not (np.isnan(far) or (aim - near) * (far - aim) > 0):
+            aim = (near + far) / 2
+        if aim == prices[u] or not np.isfinite(aim):
+            break
+        prices[u] = aim
+    prices[u] = near
+
+
 @kernel
 def balance(
     chosen: Vector,
+    tolerated: float,
+    budget: int,
     incidence: tuple[Vector, Vector],
     arcs: tuple[Vector, ...],
     nodes: tuple[Vector, ...],
     prices: Vector,
     excesses: Vector,
 ) -> None:
-    """Move each chosen node toward its balance, by Newton's method within a bracket, and update the `excesses`."""
-    (starts, halves), lower, upper = incidence, nodes[2], nodes[3]
-    ends, entries, costs = arcs
-    for u in chosen:
-        before, near, far, first = prices[u], prices[u], np.nan, 0.0
-        for trial in range(MOST_TRIALS):
-            excess, change = _newton(u, halves[starts[u] : starts[u + 1]], arcs, nodes, prices)
-            first = first if trial else excess
-            if abs(excess) <= BALANCED * abs(first):
-                near = prices[u]
-                break
-            near, far = (prices[u], far) if excess * first > 0 else (near, prices[u])
-            aim = min(max(prices[u] + change, lower[u]), upper[u])
-            if not (np.isnan(far) or (aim - near) * (far - aim) > 0):
-                aim = (near + far) / 2
-            if aim == prices[u] or not np.isfinite(aim):
-                break
-            prices[u] = aim
-        prices[u] = near
-        excesses[u] += nodes[0][u] * (near - before)
-        for h in halves[starts[u] : starts[u + 1]]:
-            e = h >> 1
-            now = _wanted(e, ends, entries, costs, prices)
-            then = now - entries[e, h & 1] * (near - before) / costs[e, CURVATURE]
+    """Balance the chosen nodes, and update the `excesses`.
+
+    A neighbour that is left with more than is `tolerated` comes next, as long as the `budget` of arcs lasts.
+    """
+    (starts, halves), (ends, entries, costs) = incidence, arcs
+    queue, waiting = list(chosen), np.zeros(prices.size, np.bool_)
+    waiting[chosen] = True
+    at = 0
+    while at < len(queue):
+        u, at = queue[at], at + 1
+        own, before, waiting[u] = halves[starts[u] : starts[u + 1]], prices[u], False
+        _balance_one(u, own, arcs, nodes, prices)
+        excesses[u] += nodes[0][u] * (prices[u] - before)
+        for h in own:
+            e, side = h >> 1, h & 1
+            now, v = _wanted(e, ends, entries, costs, prices), np.int64(ends[e, 1 - side])
+            then = now - entries[e, side] * (prices[u] - before) / costs[e, CURVATURE]
             change = _within(now, e, costs) - _within(then, e, costs)
-            excesses[ends[e, 0]] += entries[e, 0] * change
-            excesses[ends[e, 1]] += entries[e, 1] * change
+            excesses[u] += entries[e, side] * change
+            excesses[v] += entries[e, 1 - side] * change
+            if change and v != u and budget > 0 and abs(excesses[v]) > tolerated and not waiting[v]:
+                queue.append(v)
+                waiting[v], budget = True, budget - (starts[v + 1] - starts[v])
