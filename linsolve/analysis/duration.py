@@ -10,15 +10,18 @@ from linsolve.deadline import has_time_for, require_time
 
 # Operations a second on a fast core: in dense blocks, by SuperLU for each one of Cholesky's, and column by column.
 SUPERNODAL_SPEED, SUPERLU_SPEED, SIMPLICIAL_SPEED = 5e10, 3e9, 3e9
-# Nonzeros that are ordered in a second: of a mesh, and of a graph without small separators.
-ORDERING_SPEED, FILLING_ORDERING_SPEED = 5e6, 3e5
+# Nonzeros of a mesh that are ordered in a second.
+ORDERING_SPEED = 5e6
+# Without separators the time goes with the size of a full factor, of which each backend orders so much in a second.
+FILLING_SPEEDS = {"cholmod": 2e9, "superlu": 5e7}
 
 
 def require_time_to_order(structure: Structure, backend: str) -> None:
-    nonzeros = structure.matrix.nnz
-    if not has_time_for(nonzeros / FILLING_ORDERING_SPEED):
-        speed = FILLING_ORDERING_SPEED if structure.expands else ORDERING_SPEED
-        require_time(nonzeros / speed, f"{backend}'s ordering")
+    matrix, speed = structure.matrix, FILLING_SPEEDS[backend]
+    seconds = matrix.nnz / ORDERING_SPEED
+    if not has_time_for(matrix.shape[0] ** 2 / (2 * speed)) and structure.expands:
+        seconds = max(seconds, structure.predicted.nonzeros / speed)
+    require_time(seconds, f"{backend}'s ordering")
 
 
 @dataclass

@@ -129,6 +129,8 @@ class Structure:
 
     @cached_property
     def network(self) -> Network | None:
+        if self.positive_diagonal and self.symmetric:
+            return None
         return Network.of(self.matrix, self.diagonal, ROUNDING_ASYMMETRY)
 
     @property

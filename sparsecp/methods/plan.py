@@ -118,7 +118,7 @@ def retry(scaled: ScaledProblem, options: Options, x: Vector) -> Iterator[Stage]
 
 
 def _impatient(method: AnyMethod, x0: Vector | None, patience: int) -> Stage:
-    """A path from a guess. For a linear problem a cold start is sure, so a slow path is soon given up."""
+    """A shortcut, or a path from a guess. For a linear problem a cold path is sure, so these are soon given up."""
     if method.scaled.linear:
         method.patience = patience
     return Stage(method, x0, shortcut=True)

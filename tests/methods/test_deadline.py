@@ -66,8 +66,8 @@ def test_auto_moves_on_from_such_a_factorization(monkeypatch):
     )
 
 
-def test_nor_is_an_ordering(monkeypatch):
-    for speed in "ORDERING_SPEED", "FILLING_ORDERING_SPEED":
-        monkeypatch.setattr(duration, speed, 1.0)
-    result = solve(gallery.obstacle_2d(60), linear_solver="superlu", time_limit=100)
+def test_nor_is_the_ordering_of_a_graph_with_hubs(monkeypatch):
+    monkeypatch.setitem(duration.FILLING_SPEEDS, "superlu", 1.0)
+    assert solve(gallery.obstacle_2d(60), linear_solver="superlu", time_limit=100).success
+    result = solve(gallery.financial_clearing(60), linear_solver="superlu", time_limit=100)
     assert result.status == "time_limit" and "superlu's ordering would take" in result.message

@@ -6,6 +6,7 @@ pyamg's own drivers are not used: they copy each matrix several times, and draw 
 import numpy as np
 import scipy.sparse as sp
 
+from linsolve.deadline import check_time
 from linsolve.iterative.multigrid.operators import SMALLEST_THREADED, Operator, ThreadedOperator
 from linsolve.protocol import Matrix, Vector
 from linsolve.sparse.rows import Rows
@@ -111,6 +112,7 @@ def galerkin(restriction: Matrix, matrix: Matrix, interpolation: Matrix, room: i
     def pieces(lo: int, hi: int) -> list[tuple[Vector, Vector]]:
         done = []
         while lo < hi and indptr.sum() <= room:
+            check_time()
             # The size of the product is unknown, but memory that is never written costs nothing.
             indices, values = np.empty(matrix.nnz + n, np.int32), np.empty(matrix.nnz + n)
             lo, written = triple_product(int(lo), int(hi), *factors, n, indptr[1:], indices, values)

@@ -1,9 +1,8 @@
 """`anderson`: projected Gauss–Seidel sweeps with Anderson's acceleration, for graphs without small separators.
 
 There a few sweeps carry news from anywhere to everywhere, and only a few modes are slow. Those go once each sweep
-starts from the mix of the last results that would have moved least. The matrix need not be symmetric, and nothing
-is set up. Sweeps converge where the diagonal dominates in some units, as in payments between banks; elsewhere
-the method soon stalls.
+starts from the mix of the last results that would have moved least. The matrix need not be symmetric. Sweeps
+converge where the diagonal dominates in some units, as in payments between banks; elsewhere the method soon stalls.
 
 Sweeps wait on memory. So those of one iteration find only the change of x, in single precision.
 """

@@ -7,7 +7,8 @@ from linsolve.sparse.kernels import ask_ahead
 from linsolve.sparse.rows import LONG_VECTOR
 from sparsecp.problems.arrays import Vector
 
-# Within so many rows, the shortest are relaxed first. The processor then foresees where each ends.
+# Within so many rows, the shortest are relaxed first, so that the processor foresees where each ends. Rows from this
+# length on count as equal.
 BATCH, LONGEST = 2048, 63
 
 
