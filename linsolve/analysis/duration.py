@@ -10,6 +10,8 @@ from linsolve.deadline import has_time_for, require_time
 
 # Operations a second on a fast core: in dense blocks, by SuperLU for each one of Cholesky's, and column by column.
 SUPERNODAL_SPEED, SUPERLU_SPEED, SIMPLICIAL_SPEED = 5e10, 3e9, 3e9
+# The same for SuperLU with partial pivoting, whose factor is larger.
+PIVOTING_SPEED = 5e8
 # Nonzeros of a mesh that are ordered in a second.
 ORDERING_SPEED = 5e6
 # Without separators the time goes with the size of a full factor, of which each backend orders so much in a second.

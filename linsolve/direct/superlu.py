@@ -34,13 +34,14 @@ class SuperLU:
 
     def analyze(self, matrix: Matrix, structure: Structure) -> None:
         self._order: Vector | None = None
+        self._least_fill: Vector | None = None  # the same, but kept when pivoting takes its place
         self._duration = duration.Duration(structure)
         self._columns = sp.csc_array((matrix.data, matrix.indices, matrix.indptr), shape=matrix.shape)
         self._settings: dict[str, Any] = {"permc_spec": "COLAMD"}
         if matrix.shape[0] < SMALLEST_KEPT_ORDERING:
             return
         duration.require_time_to_order(structure, self.name)
-        order = self._order = minimum_degree_order(matrix)
+        order = self._order = self._least_fill = minimum_degree_order(matrix)
         memory.require_room(
             structure, lambda: fill.count(matrix, order), 3, self._options.memory_limit, self.name
         )
@@ -55,10 +56,9 @@ class SuperLU:
         self._settings["options"] = {"SymmetricMode": True}
 
     def factorize(self, matrix: Matrix) -> None:
-        if (order := self._order) is not None:
-            self._duration.require_time(
-                lambda: fill.eliminate(matrix, order), duration.SUPERLU_SPEED, self.name
-            )
+        if (order := self._least_fill) is not None:
+            speed = duration.PIVOTING_SPEED if self._order is None else duration.SUPERLU_SPEED
+            self._duration.require_time(lambda: fill.eliminate(matrix, order), speed, self.name)
         self._columns.data = matrix.data if self._order is None else matrix.data[self._places]
         self._factor = None
         try:
