@@ -84,6 +84,7 @@ def equilibrate(
     structure = Structure(
         ranks.rescaled(matrix, rows, columns), scaled_modes(near_null_space, columns), ranks
     )
+    structure.__dict__["diagonal"] = rows * columns * given.diagonal
     if rows is columns and groups.second is None:  # a symmetric scaling leaves it as it is
         structure.__dict__["asymmetry"] = given.asymmetry
     return Equilibration(rows, columns, structure, groups)

@@ -22,7 +22,7 @@ from sparsecp.problems.box import natural_residual
 DEPTH = 5
 # The sweeps of one iteration, unless the moves fall to this share of the goal before. Within this factor of it
 # they go on, since a check that fails costs as much.
-SWEEPS, MARGIN, NEARLY = 10, 0.3, 100.0
+SWEEPS, MARGIN, NEARLY = 10, 0.3, 1e3
 # Threads hand one another their results this often in a sweep. With fewer, it would be much like Jacobi's.
 HANDOVERS = 4
 # A cluster is sought around the rows that move this many times the mean and are this short, along such couplings.
