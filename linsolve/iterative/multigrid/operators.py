@@ -14,7 +14,7 @@ from linsolve.iterative import krylov
 from linsolve.protocol import Matrix, Vector
 from linsolve.sparse.assembly import Assembler
 from linsolve.sparse.rows import Rows
-from linsolve.sparse.threads import shares, side_by_side
+from linsolve.sparse.threads import row_ranges, shares, side_by_side
 from linsolve.stopwatch import loading
 
 # Loading the compiled kernels takes as long as a whole solve with this many nonzeros.
@@ -122,8 +122,7 @@ class ThreadedOperator(Operator):
     @cached_property
     def all_rows(self) -> "Schedule":
         """For sweeps that drop no row."""
-        ranges = shares(self.matrix.indptr, self.matrix.nnz)
-        return self._schedule(ranges, self.diagonal, np.empty(self.rows.n, bool))
+        return self._schedule(row_ranges(self.matrix), self.diagonal, np.empty(self.rows.n, bool))
 
     def shift(self, d: Vector) -> None:
         super().shift(d)

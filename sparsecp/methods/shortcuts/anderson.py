@@ -20,9 +20,8 @@ from sparsecp.problems.box import natural_residual
 
 # Earlier sweeps that the mix draws on. The kernels are written for this many.
 DEPTH = 5
-# The sweeps of one iteration, unless the moves fall to this share of the goal before. Within this factor of it
-# they go on, since a check that fails costs as much.
-SWEEPS, MARGIN, NEARLY = 10, 0.3, 1e3
+# The sweeps of one iteration, unless the moves fall to this share of the goal before.
+SWEEPS, MARGIN = 10, 0.5
 # Threads hand one another their results this often in a sweep. With fewer, it would be much like Jacobi's.
 HANDOVERS = 4
 # A cluster is sought around the rows that move this many times the mean and are this short, along such couplings.
@@ -64,7 +63,7 @@ class Anderson(Method[Point]):
         self._swept, self._moves = np.zeros((2, n), np.float32)
         self._rest = np.empty((3, n), np.float32)  # f over the diagonal, and the bounds
         self._history = np.zeros((2, DEPTH, n), np.float32)  # changes of the moves, and of the results
-        self._gram, self._sweeps = np.zeros((DEPTH, DEPTH)), 0
+        self._gram, self._sweeps, self._arrived = np.zeros((DEPTH, DEPTH)), 0, False
         x = scaled.clip(np.zeros(n) if x0 is None else x0)
         self.best = self._point(x, scaled.f(x) if x.any() else scaled.q)
         return self.best
@@ -73,9 +72,9 @@ class Anderson(Method[Point]):
         x, ranges = np.empty(point.x.size), self._ranges
         with self.scaled.stopwatch("sweeps"):
             side_by_side(_kernels().centre, ranges, self._problem, point.x, point.y, self._rest)
-            for done in range(1, 2 * SWEEPS):
-                move, goal = self._sweep(), self.scaled.goal
-                if not move > MARGIN * goal or (done >= SWEEPS and move > NEARLY * goal):
+            for _ in range(SWEEPS):
+                self._arrived = not self._sweep() > MARGIN * self.scaled.goal
+                if self._arrived:
                     break
             side_by_side(
                 _kernels().advance, ranges, self._problem, point.x, self._rest, self._swept, self._views, x
@@ -85,6 +84,10 @@ class Anderson(Method[Point]):
         if point.merit < self.best.merit:
             self.best = point
         return point
+
+    def may_stop(self, point: Point) -> bool:
+        """A check that fails costs as much as an iteration."""
+        return self._arrived
 
     def _settle_clusters(self, x: Vector) -> None:
         """A few rows that are tied mainly to each other are a slow mode each. Sweeps over those alone are cheap."""
