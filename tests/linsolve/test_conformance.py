@@ -125,6 +125,18 @@ def test_solves_quasi_definite_systems_or_says_that_it_did_not(solver, size, tra
 
 
 @pytest.mark.parametrize("transpose", [False, True])
+def test_cholmod_eliminates_the_variables_of_a_separable_program(transpose, monkeypatch):
+    need_backend("cholmod")
+    monkeypatch.setattr(cholmod, "SUPERNODAL_WORK", 0)
+    A = sp.random_array((30, 400), density=0.1, random_state=0)
+    matrix = sp.block_array([[None, -A.T], [A, None]], format="csr")
+    assert Condensation.of(Structure(matrix)).pattern(matrix).shape == (30, 30)
+    solver = LinearSolver("cholmod")
+    solver.set_matrix(matrix)
+    check(solver, matrix, np.r_[np.random.default_rng(0).lognormal(0, 3, 400), np.zeros(30)], transpose)
+
+
+@pytest.mark.parametrize("transpose", [False, True])
 def test_cholmod_condenses_the_constraints_of_a_large_system(transpose, monkeypatch):
     need_backend("cholmod")
     monkeypatch.setattr(cholmod, "SUPERNODAL_WORK", 0)

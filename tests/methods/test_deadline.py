@@ -56,6 +56,7 @@ def test_a_factorization_that_would_overrun_by_far_is_not_begun(backend, monkeyp
 
 
 def test_auto_moves_on_from_such_a_factorization(monkeypatch):
+    need_backend("cholmod")
     for speed in "SUPERNODAL_SPEED", "SUPERLU_SPEED", "SIMPLICIAL_SPEED":
         monkeypatch.setattr(duration, speed, 1.0)
     result = solve(gallery.obstacle_2d(60), method="interior", time_limit=100)
