@@ -130,7 +130,7 @@ def test_cholmod_eliminates_the_variables_of_a_separable_program(transpose, monk
     monkeypatch.setattr(cholmod, "SUPERNODAL_WORK", 0)
     A = sp.random_array((30, 400), density=0.1, random_state=0)
     matrix = sp.block_array([[None, -A.T], [A, None]], format="csr")
-    assert Condensation.of(Structure(matrix)).pattern(matrix).shape == (30, 30)
+    assert Condensation.of(Structure(matrix)).pattern(matrix + sp.eye_array(430)).shape == (30, 30)
     solver = LinearSolver("cholmod")
     solver.set_matrix(matrix)
     check(solver, matrix, np.r_[np.random.default_rng(0).lognormal(0, 3, 400), np.zeros(30)], transpose)
