@@ -10,7 +10,7 @@ import sparsecp
 from linsolve.deadline import OutOfTime
 from sparsecp.gallery.roads import region, road_region, town
 from sparsecp.models.traffic import origins
-from sparsecp.models.traffic.bushes import search
+from sparsecp.models.traffic.bushes import phases, search
 from sparsecp.models.traffic.routes import find_routes, graph_of
 
 
@@ -116,6 +116,33 @@ def test_threads_and_blocks_change_no_bit(monkeypatch):
     monkeypatch.setattr(origins, "FEWEST_PER_THREAD", 1)
     monkeypatch.setattr(origins, "MOST_PER_CALL", 300)
     assert_array_equal(solved(town(6)).x, alone.x)
+
+
+@pytest.fixture
+def phased(monkeypatch):
+    """Even the smallest networks get phases. Returns all the pairs that are made."""
+    made, paired = [], search.paired
+    monkeypatch.setattr(phases, "LEAST_SPARED", 1)
+    monkeypatch.setattr(phases, "SPARED_PER_LINK", 0)
+    monkeypatch.setattr(phases, "thread_count", lambda: 2)
+    monkeypatch.setattr(search, "paired", lambda *given: made.append(paired(*given)) or made[-1])
+    return made
+
+
+def test_the_threads_of_a_phase_share_no_link(phased):
+    for roads in (town(8), region(30, 750), *map(drawn, range(20))):
+        solved(roads)
+    assert max(len(pairs.phases.second) for pairs in phased) > 2
+    for pairs in phased:
+        links = np.split(pairs.links.items, pairs.links.bounds[2 * pairs.phases.starts[1:-1]])
+        for phase, second in enumerate(pairs.phases.second):
+            assert not second[links[2 * phase]].any() and second[links[2 * phase + 1]].all()
+
+
+def test_phases_give_the_same_bits_on_one_thread(phased, monkeypatch):
+    together = solved(town(8))
+    monkeypatch.setattr(phases, "thread_count", lambda: 1)
+    assert_array_equal(solved(town(8)).x, together.x)
 
 
 def test_origins_take_turns_where_their_segments_would_not_fit(monkeypatch):

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from linsolve.deadline import check_time
 from sparsecp.models.traffic.bushes import shifts
-from sparsecp.models.traffic.bushes.newton import carry_out, newton_shifts
+from sparsecp.models.traffic.bushes.newton import newton_shifts
 from sparsecp.models.traffic.bushes.pairs import Pairs
+from sparsecp.models.traffic.bushes.phases import run_phases
 from sparsecp.models.traffic.costs import LinkCosts
 from sparsecp.problems.arrays import ROUNDING, Vector
 
@@ -13,6 +13,8 @@ from sparsecp.problems.arrays import ROUNDING, Vector
 SWEEPS = 2
 # The shares of a Newton step that are tried in turn, until one does not raise the objective.
 LENGTHS = (1.0, 0.25)
+# Pairs draw on the same flows, so one may have to wait for another. It is asked this often.
+ATTEMPTS = 10
 
 
 class Balance:
@@ -29,8 +31,7 @@ class Balance:
     def sweep(self, pairs: Pairs, flows: Vector) -> None:
         """`flows` are those of the forks."""
         for _ in range(SWEEPS):
-            check_time()
-            moved = shifts.sweep(pairs, flows, self._tangents, self._curves)
+            moved = any(run_phases(shifts.sweep, pairs.phases, self._tangents, pairs, flows, self._curves))
             shifts.touch(self._tangents, self._curves)
             if not moved:
                 return
@@ -42,13 +43,19 @@ class Balance:
         state = flows, self._tangents, self._curves
         before, objective = [part.copy() for part in state], self._objective()
         for length in LENGTHS if np.isfinite(step).all() else ():
-            carry_out(length * step, pairs, flows, self._tangents)
-            shifts.touch(self._tangents, self._curves)
+            self._carry_out(length * step, pairs, flows)
             self.sweep(pairs, flows)
             if self._objective() <= (1 + ROUNDING) * objective:
                 return
             for part, old in zip(state, before, strict=True):
                 part[...] = old
+
+    def _carry_out(self, step: Vector, pairs: Pairs, flows: Vector) -> None:
+        for _ in range(ATTEMPTS):
+            run_phases(shifts.carry_out, pairs.phases, self._tangents, step, pairs, flows)
+            if not step.any():
+                break
+        shifts.touch(self._tangents, self._curves)
 
     def _objective(self) -> float:
         return float(self._costs.integrals(self._curves[:, shifts.FLOW]).sum())

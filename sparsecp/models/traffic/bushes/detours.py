@@ -24,11 +24,15 @@ class Segments(NamedTuple):
 
 
 class Detours(NamedTuple):
-    """The `links` and the `forks` of some detours. Those with equal `marks`, but for the sign, have the same links."""
+    """The `links` and the `forks` of some detours. Those with equal `marks`, but for the sign, have the same links.
+
+    `within` has the sides of the cuts on which all links of a detour lie (`phases`).
+    """
 
     links: Segments
     forks: Segments
     marks: Vector
+    within: Vector
 
     @classmethod
     def blank(cls, count: int, links: int) -> "Detours":
@@ -36,7 +40,7 @@ class Detours(NamedTuple):
         segments = (
             Segments(np.zeros(2 * count + 1, np.uint32), np.empty(links, np.uint32)) for _ in range(2)
         )
-        return cls(next(segments), next(segments), np.empty(count, np.int64))
+        return cls(next(segments), next(segments), np.empty(count, np.int64), np.empty(count, np.uint64))
 
 
 @kernel
@@ -45,6 +49,7 @@ def find_detours(
     found: Detours,
     graph: Graph,
     keys: Vector,
+    sides: Vector,
     bushes: Bushes,
     starts: Vector,
     fork_flows: Vector,
@@ -55,7 +60,7 @@ def find_detours(
     random `keys` of the links that gain, less those of the links that lose.
     """
     tails, heads, nodes = graph.tails, graph.heads, graph.first.size - 1
-    (link_bounds, link_items), (fork_bounds, fork_items), marks = found
+    (link_bounds, link_items), (fork_bounds, fork_items), marks, within = found
     ways, tree = np.empty(nodes, np.int32), np.empty(nodes, np.int32)
     fork_of, above = np.empty(bushes.links.shape[1], np.int32), np.empty(bushes.links.shape[1], np.int32)
     count = link_count = fork_count = 0
@@ -77,7 +82,7 @@ def find_detours(
                 continue
             if link_count + nodes + 1 > link_items.size:
                 return False
-            parting, other, mark = detour, rival, 0
+            parting, other, mark, common = detour, rival, 0, sides[links[detour]]
             while parting != other:
                 parting, other = int(above[max(parting, other)]), min(parting, other)
             for side in range(2):
@@ -85,9 +90,10 @@ def find_detours(
                 while k != parting:
                     link_items[link_count], fork_items[fork_count] = links[k], fork_of[k]
                     link_count, fork_count = link_count + 1, fork_count + (fork_of[k] >= 0)
+                    common &= sides[links[k]]
                     mark, k = mark + (1 - 2 * side) * keys[links[k]], int(above[k])
                 link_bounds[2 * count + side + 1], fork_bounds[2 * count + side + 1] = link_count, fork_count
-            marks[count], count = mark, count + 1
+            marks[count], within[count], count = mark, common, count + 1
     return True
 
 

@@ -8,6 +8,7 @@ from linsolve.deadline import check_time
 from linsolve.sparse.compiling import kernel
 from linsolve.sparse.threads import side_by_side
 from sparsecp.models.traffic.bushes.detours import Detours, Segments
+from sparsecp.models.traffic.bushes.phases import Phases, in_phases
 from sparsecp.problems.arrays import Vector
 
 
@@ -15,28 +16,35 @@ class Pairs(NamedTuple):
     """Pair p has two segments of `links`, and the detours from `first[p]` up to `first[p + 1]` in `forks`.
 
     A shift is asked of the one whose `turn` it is, counted from the first, until that has no more to give.
+    The pairs are in the order of their `phases`.
     """
 
     links: Segments
     forks: Segments
     first: Vector
     turn: Vector
+    phases: Phases
 
 
-def paired(parts: list[Detours]) -> Pairs:
+def paired(parts: list[Detours], sides: Vector) -> Pairs:
     marks = np.concatenate([part.marks for part in parts])
-    pair_of, known = np.empty(marks.size, np.int64), np.empty(marks.size, np.int64)
-    count = _number(marks, np.full(1 << (2 * marks.size).bit_length(), -1, np.int32), pair_of, known)
+    pair_of, leaders = np.empty(marks.size, np.int64), np.empty(marks.size, np.int64)
+    count = _number(marks, np.full(1 << (2 * marks.size).bit_length(), -1, np.int32), pair_of, leaders)
+    turned, leaders = marks != marks[leaders[pair_of]], leaders[:count]
+    within = np.concatenate([part.within for part in parts])[leaders]
+    lengths = np.concatenate([np.diff(part.links.bounds[::2]) for part in parts])[leaders]
+    numbers, phases = in_phases(within, lengths, sides)
+    pair_of, leading = numbers[pair_of], np.full(marks.size, -1)
+    leading[leaders] = numbers
     first = np.r_[0, np.cumsum(np.bincount(pair_of, minlength=count))]
     places = np.empty(marks.size, np.int64)
     _place(pair_of, first.copy(), places)
-    turned = marks != known[pair_of]
-    leading = np.where(places == first[pair_of], pair_of, -1)
     return Pairs(
         gathered([part.links for part in parts], leading, turned, count),
         gathered([part.forks for part in parts], places, turned, marks.size),
         first,
         np.zeros(count, np.int32),
+        phases,
     )
 
 
@@ -53,17 +61,22 @@ def gathered(parts: list[Segments], places: Vector, turned: Vector, count: int) 
     return into
 
 
+def split(segments: Segments, ranges: list[tuple[int, int]]) -> list[Segments]:
+    """A view for each range of pairs."""
+    return [Segments(segments.bounds[2 * start : 2 * stop + 1], segments.items) for start, stop in ranges]
+
+
 @kernel
-def _number(marks: Vector, table: Vector, pair_of: Vector, known: Vector) -> int:
-    """Number the pairs as they first appear, and return how many there are. `table` is an empty hash table."""
+def _number(marks: Vector, table: Vector, pair_of: Vector, leaders: Vector) -> int:
+    """Number the pairs as their `leaders` appear, and return how many there are. `table` is an empty hash table."""
     mask, count = table.size - 1, 0
     for k in range(marks.size):
         slot = abs(marks[k]) & mask
-        while table[slot] >= 0 and abs(known[table[slot]]) != abs(marks[k]):
+        while table[slot] >= 0 and abs(marks[table[slot]]) != abs(marks[k]):
             slot = (slot + 1) & mask
         if table[slot] < 0:
-            table[slot], known[count], count = count, marks[k], count + 1
-        pair_of[k] = table[slot]
+            table[slot], leaders[count], pair_of[k], count = k, k, count, count + 1
+        pair_of[k] = pair_of[table[slot]]
     return count
 
 

@@ -6,7 +6,8 @@ An iteration
 3. shifts flow on those pairs alone, first one by one (`shifts`) and then all at once (`newton`);
 4. loads the trips onto the bushes anew, which drops the empty links (`loading`).
 
-The origins work side by side in all but step 3. The result does not depend on the number of threads.
+The origins work side by side, and in step 3 two sets of pairs do (`phases`). The result does not depend on the number
+of threads.
 """
 
 from collections.abc import Callable
@@ -19,6 +20,7 @@ from sparsecp.models.traffic.assignment import Assignment
 from sparsecp.models.traffic.bushes import detours, loading, survey
 from sparsecp.models.traffic.bushes.balance import Balance
 from sparsecp.models.traffic.bushes.pairs import Pairs, paired
+from sparsecp.models.traffic.bushes.phases import sides_of, worth_cutting
 from sparsecp.models.traffic.costs import HIGHEST_COST
 from sparsecp.models.traffic.origins import MOST_PER_CALL, for_origins, shared_out
 from sparsecp.models.traffic.routes import find_routes
@@ -31,7 +33,7 @@ FIRST_GROUPS = 30
 # each group then gain more than shifting all at once.
 ROUGH_GAP, DETOURS_PER_LINK = 0.1, 2
 # They also take turns if their segments would have more links than this, at about 20 bytes each.
-MOST_SEGMENT_LINKS = 50_000_000
+MOST_SEGMENT_LINKS = 100_000_000
 # Newton steps begin at this gap, and have this many rounds, or as many as cost no more than the shortest paths.
 NEWTON_GAP, ROUNDS, MOST_ROUNDS = 1e-2, 60, 1000
 # After an iteration that leaves this share of the gap, the next Newton step tries harder, up to a limit.
@@ -57,7 +59,7 @@ class BushSearch:
         self._found = np.zeros((origins, 5))
         self._keys = self._rng.integers(-(2**63), 2**63 - 1, links)
         self._order = self._rng.permutation(origins)
-        self._effort = 1.0
+        self._effort, self._sides = 1.0, np.zeros(links, np.uint64)  # no cuts until there is work for two
         self._length = np.sqrt(self._network.nodes)  # the usual number of links in a detour's segments
 
     def start(self, x0: Vector | None) -> Progress:
@@ -150,14 +152,16 @@ class BushSearch:
         """Also fills in the `flows` of the forks."""
         pieces = shared_out(origins, self._keys.size)
         counts = [int(self._found[piece, survey.DETOURS].sum()) for piece in pieces]
+        if worth_cutting(self._length * sum(counts), self._keys.size) and not self._sides.any():
+            self._sides = sides_of(self._graph, self._costs.empty)
         while True:
             check_time()
             room = [int(2 * self._length * count) + self._network.nodes + 1 for count in counts]
             parts = list(map(detours.Detours.blank, counts, room))
-            given = self._graph, self._keys, self._bushes, starts, flows
+            given = self._graph, self._keys, self._sides, self._bushes, starts, flows
             if all(side_by_side(detours.find_detours, list(zip(pieces, parts, strict=True)), *given)):
                 self._length = sum(int(part.links.bounds[-1]) for part in parts) / sum(counts)
-                return paired(parts)
+                return paired(parts, self._sides)
             self._length *= 2
 
     def _measure(self) -> Progress:

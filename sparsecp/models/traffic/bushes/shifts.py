@@ -63,7 +63,7 @@ def take(
 
 
 @inner
-def _difference(pair: int, bounds: Vector, links: Vector, tangents: Vector) -> tuple[float, float, float]:
+def cost_difference(pair: int, bounds: Vector, links: Vector, tangents: Vector) -> tuple[float, float, float]:
     """What the first segment costs more than the second, the slope of that, and its rounding."""
     more = less = slope = 0.0
     for k in range(bounds[2 * pair], bounds[2 * pair + 1]):
@@ -74,12 +74,12 @@ def _difference(pair: int, bounds: Vector, links: Vector, tangents: Vector) -> t
 
 
 @kernel
-def sweep(pairs: Pairs, flows: Vector, tangents: Vector, curves: Vector) -> bool:
-    """Shift each pair once, and return whether any flow moved. `flows` are those of the forks."""
+def sweep(start: int, stop: int, tangents: Vector, pairs: Pairs, flows: Vector, curves: Vector) -> bool:
+    """Shift each of these pairs once, and return whether any flow moved. `flows` are those of the forks."""
     moved = False
-    (bounds, links), (fork_bounds, forks), first, turn = pairs
-    for pair in range(turn.size):
-        difference, slope, rounding = _difference(pair, bounds, links, tangents)
+    (bounds, links), (fork_bounds, forks), first, turn, _ = pairs
+    for pair in range(start, stop):
+        difference, slope, rounding = cost_difference(pair, bounds, links, tangents)
         size = abs(difference)
         if size <= rounding:
             continue
@@ -100,7 +100,7 @@ def sweep(pairs: Pairs, flows: Vector, tangents: Vector, curves: Vector) -> bool
                     bent = True
             if not bent:
                 break
-            difference, slope, rounding = _difference(pair, bounds, links, tangents)
+            difference, slope, rounding = cost_difference(pair, bounds, links, tangents)
             done, left = done + sign * shift, -sign * difference
             if abs(left) <= max(LEFT * size, rounding) or (left > 0 and abs(shift) < abs(wanted)):
                 break
@@ -109,3 +109,16 @@ def sweep(pairs: Pairs, flows: Vector, tangents: Vector, curves: Vector) -> bool
             if not short < goal < beyond or (left < -size and goal > (short + beyond) / 2):
                 goal = (short + beyond) / 2
     return moved
+
+
+@kernel
+def carry_out(start: int, stop: int, tangents: Vector, shifts: Vector, pairs: Pairs, flows: Vector) -> None:
+    """Make these pairs' `shifts` as far as the flows allow, and leave in them what could not be made."""
+    (bounds, links), (fork_bounds, forks), first, turn, _ = pairs
+    for pair in range(start, stop):
+        shift = take(pair, shifts[pair], first, turn, fork_bounds, forks, flows) if shifts[pair] else 0.0
+        if shift != 0:
+            left = shifts[pair] - shift
+            shifts[pair] = left if abs(left) > ROUNDING * abs(shift) else 0.0
+            for k in range(bounds[2 * pair], bounds[2 * pair + 2]):
+                tangents[links[k], DRIFT] += shift if k < bounds[2 * pair + 1] else -shift
