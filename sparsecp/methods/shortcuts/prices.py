@@ -92,6 +92,10 @@ class Prices(Method[PricedPoint]):
             after = after if step == 1 else self._balanced(before.prices + step * change)
         return self._point(after, step, before.merit)
 
+    def may_stop(self, point: PricedPoint) -> bool:
+        """A check that fails costs more than a step, so it waits for the goal as long as the steps gain."""
+        return point.fall > ENOUGH or bool(point.balance.errors.max() <= self.scaled.goal)
+
     def _balanced(self, prices: Vector) -> Balance:
         with self.scaled.stopwatch("sweeps"):
             prices = self._clip(prices)
