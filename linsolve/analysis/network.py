@@ -27,9 +27,7 @@ class Network:
     ends: Vector  # of each arc, two places among the nodes; the same twice if it has one end
     entries: Vector  # of A, at those ends; the second is 0 if there is one end
     levels: Vector  # prices of the nodes that the arcs of a spanning forest do not feel
-    expands: (
-        bool  # whether a breadth-first level holds a good part of all nodes, as it does where there are hubs
-    )
+    expands: bool  # whether one breadth-first level holds a good part of all nodes, as with hubs
 
     @classmethod
     def of(cls, matrix: Matrix, diagonal: Vector, tolerance: float) -> "Network | None":

@@ -133,7 +133,7 @@ class Structure:
             return None
         return Network.of(self.matrix, self.diagonal, ROUNDING_ASYMMETRY)
 
-    @property
+    @cached_property
     def large_network(self) -> Network | None:
         """The same, if it repays the loading of compiled kernels."""
         n, nonzeros = self.matrix.shape[0], self.matrix.nnz

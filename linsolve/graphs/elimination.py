@@ -18,7 +18,7 @@ from linsolve.iterative import krylov
 from linsolve.iterative.krylov import Map, norm
 from linsolve.options import LinearOptions
 from linsolve.protocol import Matrix, Solution, Statistics, Vector
-from linsolve.sparse.threads import add_up, even_ranges, side_by_side
+from linsolve.sparse.threads import add_up, side_by_side
 from linsolve.stopwatch import Stopwatch
 
 # The least R and G, as shares of their rows' sizes. A flow loses the digits of the first. The second holds the level
@@ -50,7 +50,6 @@ class NodeSystem(Engine):
     def analyze(self, matrix: Matrix, structure: Structure) -> None:
         assert structure.network is not None
         self._structure, self._network = structure, structure.network
-        self._ranges = even_ranges(self._network.arcs.size, 2 * self._network.arcs.size)
 
     def adopts(self, structure: Structure) -> bool:
         if structure.network is None or not structure.network.same_graph(self._network):
@@ -75,10 +74,10 @@ class NodeSystem(Engine):
         self._node_weights = np.sqrt(sizes) / (sizes + own)
         self._of_arcs, coefficients = (np.empty(m), np.empty(m), np.empty(m)), np.empty((m, 2))
         given = (network.arcs, entries, *self._arcs), d, LEAST_RESISTANCE, (*self._of_arcs, coefficients)
-        side_by_side(kernels().weigh, self._ranges, *given)
         self._laplacian = Laplacian(
             network.ends, coefficients, np.maximum(self._ground, LEAST_GROUND * sizes)
         )
+        side_by_side(kernels().weigh, self._laplacian.ranges, *given)
         self._precondition = self._preconditioner(self._laplacian, self.stopwatch)
 
     def solve(self, b: Vector, *, rtol: float, transpose: bool) -> Solution:
@@ -103,7 +102,7 @@ class NodeSystem(Engine):
 
     def _pass(self, f: Vector, g: Vector, flows: Vector, goal: float, most: int) -> tuple[Vector, int, float]:
         """Add to the flows, and leave the residual in f and g. Returns the prices, the steps and its norm."""
-        laplacian, weights, ranges = self._laplacian, self._node_weights, self._ranges
+        laplacian, weights, ranges = self._laplacian, self._node_weights, self._laplacian.ranges
         add_up(excess := g.copy(), kernels().condense, ranges, *laplacian.edges, self._of_arcs[1], f)
         rtol = max(goal / (norm(weights * excess) or 1.0), DEEPEST)
         prices = krylov.cg(laplacian.multiply, self._precondition, excess, weights, rtol, most)

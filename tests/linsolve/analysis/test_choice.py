@@ -50,7 +50,8 @@ def test_asymmetry_is_that_of_the_dense_matrix(smallest_compiled, monkeypatch):
         sizes = random.uniform(1, 9, 9)
         expected = (np.abs(dense - dense.T) / np.sqrt(np.outer(sizes, sizes))).max()
         found = matrices.asymmetry(sp.csr_array(dense), sizes)
-        assert found == pytest.approx(expected) or matrices.GROSS <= found < expected
+        stopped_early = smallest_compiled == 0 and matrices.GROSS <= found < expected
+        assert found == pytest.approx(expected) or stopped_early
 
 
 def test_auto_chooses_by_structure_and_fill_and_says_why():
