@@ -3,6 +3,7 @@
 import numpy as np
 import scipy.sparse as sp
 
+from linsolve.deadline import check_time
 from linsolve.protocol import Matrix, Vector
 from linsolve.sparse.matrices import with_values
 
@@ -16,10 +17,12 @@ class Assembler:
         self._diagonal_at = np.flatnonzero(rows == pattern.indices)
         self._entries_at: Vector | None = None
         if self._diagonal_at.size < n:
-            absent = np.setdiff1d(np.arange(n, dtype=rows.dtype), rows[self._diagonal_at], assume_unique=True)
+            absent = np.delete(np.arange(n, dtype=rows.dtype), rows[self._diagonal_at])
             is_entry = np.r_[np.ones(rows.size), np.zeros(absent.size)]
             places = (np.r_[rows, absent], np.r_[pattern.indices, absent])
+            check_time()
             pattern = sp.csr_array((is_entry, places), shape=(n, n))
+            check_time()
             rows = np.repeat(np.arange(n, dtype=rows.dtype), np.diff(pattern.indptr))
             self._diagonal_at = np.flatnonzero(rows == pattern.indices)
             self._entries_at = np.flatnonzero(pattern.data)

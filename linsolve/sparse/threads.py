@@ -8,6 +8,8 @@ import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
+from threading import Lock
+from time import perf_counter
 from typing import TypeVar
 
 import numpy as np
@@ -21,6 +23,8 @@ R = TypeVar("R")
 MOST_THREADS = 8
 # Waking a thread costs about as much as this many nonzeros.
 NONZEROS_PER_THREAD = 150_000
+# Work of unknown length is cut into slices of about so many seconds. A thread's first is this part of the rows.
+SLICE_SECONDS, FIRST_SLICE = 0.1, 32
 
 
 def thread_count() -> int:
@@ -71,6 +75,38 @@ def side_by_side(
     finally:  # on Ctrl-C too: no thread may still be writing when we return
         rest = [other.result() for other in others]
     return [first, *rest]
+
+
+def in_slices(function: Callable[..., R], ranges: list[tuple[int, int]], *shared: object) -> list[R]:
+    """The same for a `function(lo, hi, *shared)` whose rows may take any time, as those beside a hub do.
+
+    The threads take short slices in turn, so all are busy to the end, and the calling one can stop them.
+    The results come in the order of the rows.
+    """
+    index, (cursor, end), lock = type(ranges[0][0]), (int(ranges[0][0]), int(ranges[-1][1])), Lock()
+    results: dict[int, R] = {}
+
+    def work() -> None:
+        nonlocal cursor
+        size = (end - cursor) / FIRST_SLICE
+        try:
+            while True:
+                check_time()
+                with lock:
+                    lo, cursor = cursor, min(end, cursor + 1 + int(size))
+                    hi = cursor
+                if lo == hi:
+                    return
+                began = perf_counter()
+                results[lo] = function(index(lo), index(hi), *shared)
+                size = (hi - lo) * SLICE_SECONDS / max(perf_counter() - began, SLICE_SECONDS / 4)
+                size = min(size, max((end - cursor) / len(ranges), (end - ranges[0][0]) / FIRST_SLICE))
+        finally:
+            with lock:
+                cursor = end
+
+    side_by_side(work, [()] * len(ranges))
+    return [results[lo] for lo in sorted(results)]
 
 
 def add_up(

@@ -48,13 +48,18 @@ class Referee:
         self.best, self._least_error = None, np.inf
         self.last: Vector | None = None
 
-    def best_verdict(self) -> Verdict | None:
-        """On the point that passed, or else on the best one."""
+    def best_verdict(self, hurried: bool = False) -> Verdict | None:
+        """On the point that passed, or else on the best one. In a hurry, one that cannot pass gets a glance."""
         if self.reserve is not None:
             return self.verdict if self.verdict and self.verdict.used < self.reserve.used else self.reserve
         if self.verdict is not None or self.best is None:
             return self.verdict or self._best_before
-        verdict, before = self._judge(self.best), self._best_before
+        if hurried and self._least_error > self.worth_checking:
+            with self.scaled.stopwatch("check"):
+                verdict = self._check.at_a_glance(self.scaled.outward(self.best), self.scaled.rows)
+        else:
+            verdict = self._judge(self.best)
+        before = self._best_before
         return before if before is not None and not verdict.residual < before.residual else verdict
 
     def set_aside(self) -> None:

@@ -71,7 +71,7 @@ class Run:
             status, cause = Status.EVALUATION_ERROR, str(error)
         except KeyboardInterrupt:
             status, cause, self.cut_short = Status.INTERRUPTED, "Ctrl-C", True
-        verdict = self._final_verdict(x0)
+        verdict = self._final_verdict(x0, hurried=status in (Status.TIME_LIMIT, Status.INTERRUPTED))
         history = tuple(self._journal.history)
         worst = worst_rows(verdict, self._problem)
         if status is Status.INFEASIBLE and self._proof:
@@ -209,8 +209,8 @@ class Run:
             self._proof = find_proof(scaled, referee.last, self._journal.seconds_left()) or self._proof
         return self._proof is not None and self._proof.exact
 
-    def _final_verdict(self, x0: Vector | None) -> Verdict:
-        verdict = self._referee.best_verdict() if self._referee else None
+    def _final_verdict(self, x0: Vector | None, hurried: bool) -> Verdict:
+        verdict = self._referee.best_verdict(hurried) if self._referee else None
         found = self._searching.verdict() if self._searching else None
         self._searching = None  # its memory is the quickest to be had for what follows
         if found and not (verdict and (verdict.solved or verdict.residual < found.residual)):

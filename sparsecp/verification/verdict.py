@@ -67,13 +67,11 @@ class Check:
         region, ranks = self._model.region, self._model.ranks
         x = region.nearest(x)
         y = self.problem.f(x)
+        if self._scaling is None or not (ranks.finite(x) and ranks.finite(y)):
+            return self._exactly(x, y, 1.0)
         residuals, reactions = region.residual(x, y), region.reaction(x, y)
         violations = np.abs(y - reactions)
         facts = x, y, residuals, ranks.max(residuals, 0.0), self.limit
-        if self._scaling is None or not (ranks.finite(x) and ranks.finite(y)):
-            excesses = np.where(violations == 0, 0.0, np.inf + violations)
-            return Verdict(*facts, excesses, ranks.max(excesses, 0.0) if ranks.finite(x) else np.nan)
-
         scaling = self._scaling
         terms = (
             linear_terms(scaling, x) if isinstance(scaling, LinearScaling) else nonlinear_terms(scaling, x, y)
@@ -116,6 +114,22 @@ class Check:
         return Verdict(
             *facts, excesses, excess, rounded and excess > 1, drowned, objection, terms.equilibration, used
         )
+
+    def at_a_glance(self, x: Vector, rows: Vector) -> Verdict:
+        """For one f, on a point that is far from passing. Its rows are ranked in the units of these factors."""
+        x = self._model.region.nearest(x)
+        return self._exactly(x, self.problem.f(x), rows)
+
+    def _exactly(self, x: Vector, y: Vector, rows: Vector | float) -> Verdict:
+        """Nothing is allowed, so the `excesses` only rank the rows."""
+        region, ranks = self._model.region, self._model.ranks
+        residuals = region.residual(x, y)
+        residual = ranks.max(residuals, 0.0)
+        ranking = rows * residuals
+        ranking[~np.isfinite(y)] = np.inf
+        exact = residual == 0 and ranks.finite(y) and not ranks.any(y != region.reaction(x, y))
+        excess = (0.0 if exact else np.inf) if ranks.finite(x) else np.nan
+        return Verdict(x, y, residuals, residual, self.limit, ranking, excess)
 
 
 def _ceiling(terms: Terms, data: Vector) -> Vector:

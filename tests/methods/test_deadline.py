@@ -12,6 +12,7 @@ from planted import assert_solved
 from linsolve import deadline
 from linsolve.analysis import duration
 from sparsecp import LCP, Solver, gallery, solve
+from sparsecp.verification import verdict
 
 PROBLEMS = {
     "payments": lambda: gallery.financial_clearing(60),
@@ -42,6 +43,18 @@ def test_a_solve_can_stop_anywhere_and_the_solver_lives_on(name, monkeypatch):
         assert ((problem.lower <= result.x) & (result.x <= problem.upper)).all()
         run_out_after(monkeypatch, np.inf)
         assert_solved(problem, solver.solve())
+
+
+@pytest.mark.parametrize("share", [0.0, 0.5])
+def test_a_stopped_solve_names_the_worst_rows_without_the_whole_check(share, monkeypatch):
+    problem, counter = PROBLEMS["obstacle"](), run_out_after(monkeypatch, np.inf)
+    solve(problem, time_limit=1e6)
+    run_out_after(monkeypatch, int(share * next(counter)))
+    monkeypatch.setattr(verdict, "linear_terms", None)
+    result = solve(problem, time_limit=1e6)
+    residuals = np.abs(result.x - np.clip(result.x - problem.f(result.x), problem.lower, problem.upper))
+    assert result.status == "time_limit" and result.residual == pytest.approx(residuals.max())
+    assert [size for _, size in result.worst_rows] == pytest.approx(np.sort(residuals)[:-6:-1])
 
 
 @pytest.mark.parametrize("backend", ["cholmod", "superlu"])

@@ -6,11 +6,10 @@ pyamg's own drivers are not used: they copy each matrix several times, and draw 
 import numpy as np
 import scipy.sparse as sp
 
-from linsolve.deadline import check_time
 from linsolve.iterative.multigrid.operators import SMALLEST_THREADED, Operator, ThreadedOperator
 from linsolve.protocol import Matrix, Vector
 from linsolve.sparse.rows import Rows
-from linsolve.sparse.threads import side_by_side
+from linsolve.sparse.threads import in_slices, side_by_side
 from linsolve.stopwatch import loading
 
 # Ruge and Stüben's value: a coupling is strong from this share of the row's strongest.
@@ -54,7 +53,7 @@ def _compiled_ruge_stuben(operator: ThreadedOperator) -> tuple[Matrix, Vector]:
     else:
         columns, weights = np.empty((n, WIDTH), np.int32), np.empty((n, WIDTH))
         inputs = (*rows.arrays, operator.diagonal, cut, label, SMALLEST_WEIGHT)
-        side_by_side(setup_kernels.interpolate, rows.ranges, *inputs, columns, weights, indptr[1:])
+        in_slices(setup_kernels.interpolate, rows.ranges, *inputs, columns, weights, indptr[1:])
     np.cumsum(indptr, out=indptr)
     indices, values = np.empty(indptr[-1], np.int32), np.empty(indptr[-1])
     side_by_side(setup_kernels.pack, rows.ranges, columns, weights, indptr, indices, values)
@@ -109,18 +108,20 @@ def galerkin(restriction: Matrix, matrix: Matrix, interpolation: Matrix, room: i
         np.zeros(n + 1, np.int32),
     )
 
+    counts: list[int] = []
+
     def pieces(lo: int, hi: int) -> list[tuple[Vector, Vector]]:
         done = []
-        while lo < hi and indptr.sum() <= room:
-            check_time()
+        while lo < hi and sum(counts) <= room:
             # The size of the product is unknown, but memory that is never written costs nothing.
             indices, values = np.empty(matrix.nnz + n, np.int32), np.empty(matrix.nnz + n)
             lo, written = triple_product(int(lo), int(hi), *factors, n, indptr[1:], indices, values)
+            counts.append(written)
             done.append((values[:written], indices[:written]))
         return done
 
-    parts = [part for done in side_by_side(pieces, left.ranges) for part in done]
-    if indptr.sum() > room:
+    parts = [part for done in in_slices(pieces, left.ranges) for part in done]
+    if sum(counts) > room:
         return None
     values, indices = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
     return sp.csr_array((values, indices, np.cumsum(indptr, out=indptr)), shape=(n, n))

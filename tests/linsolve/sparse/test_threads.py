@@ -1,0 +1,32 @@
+"""Work of unknown length, taken in slices."""
+
+import threading
+
+import numpy as np
+import pytest
+
+from linsolve.sparse.threads import in_slices
+
+
+@pytest.mark.parametrize("cuts", [(0, 0), (0, 1), (0, 1000), (0, 3, 1000), (7, 8, 8, 50)])
+def test_slices_cover_every_row_once_and_in_order(cuts):
+    ranges = [(np.uint32(lo), np.uint32(hi)) for lo, hi in zip(cuts, cuts[1:], strict=False)]
+    slices = in_slices(lambda lo, hi: (lo, hi), ranges)
+    assert [row for lo, hi in slices for row in range(lo, hi)] == list(range(cuts[0], cuts[-1]))
+    assert all(type(end) is np.uint32 for both in slices for end in both)
+
+
+def test_when_the_calling_thread_is_interrupted_the_other_takes_no_more():
+    caller, begun, done = threading.current_thread(), threading.Event(), []
+
+    def work(lo, hi):
+        if threading.current_thread() is caller:
+            begun.wait()
+            raise KeyboardInterrupt
+        begun.set()
+        threading.Event().wait(0.05)
+        done.extend(range(lo, hi))
+
+    with pytest.raises(KeyboardInterrupt):
+        in_slices(work, [(0, 5000), (5000, 10_000)])
+    assert 0 < len(done) < 5000
