@@ -14,7 +14,8 @@ from sparsecp.preparation.scaled import EvaluationError
 from sparsecp.problems.arrays import Vector
 from sparsecp.verification.verdict import Verdict
 
-# The finish is first tried near a solution, and again after each fall of the error by this factor.
+# The finish is first tried near a solution, and again after each fall of the error by this factor, or of the
+# merit by its square: where slack and multiplier both vanish, the error is only the root of their product.
 NEXT_FINISH = 1e-3
 # In large units the error of a nonlinear problem stays large to the end. This fall of the merit counts as near too.
 DEEP = 1e-14
@@ -36,12 +37,18 @@ class Course:
     error: float  # of the last point, by the gauge
     verdict_before: Verdict | None  # that of the path which this method finishes
     extra_steps: int = EXTRA_STEPS
-    finish_below: float | None = None  # the error at which to try the finish again
+    last_finish: tuple[float, float] | None = None  # the error and the merit at which it was tried
     doubted_below: float = np.inf  # the error from which to ask again whether the units suit
     polished: float | None = None  # the merit at which to stop, once a point has passed
 
     def near(self) -> bool:
         return self.error <= NEAR or self.merits[-1] <= DEEP * self.merits[0]
+
+    def finish_is_due(self) -> bool:
+        if self.last_finish is None:
+            return self.near()
+        error, merit = self.last_finish
+        return self.error <= NEXT_FINISH * error or self.merits[-1] < NEXT_FINISH**2 * merit
 
     def halved_within(self, steps: int) -> bool:
         return len(self.merits) <= steps or self.merits[-1] <= self.merits[-1 - steps] / 2
@@ -119,10 +126,8 @@ class Loop:
 
     def _path_ends_at(self, point: Point, course: Course, passed: bool) -> bool:
         newly_passed = passed and course.polished is None
-        if newly_passed or (
-            course.near() if course.finish_below is None else course.error <= course.finish_below
-        ):
-            course.finish_below = NEXT_FINISH * course.error
+        if newly_passed or course.finish_is_due():
+            course.last_finish = course.error, point.merit
             if self._finish(point):
                 return True
         if course.polished is not None:

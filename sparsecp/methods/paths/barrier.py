@@ -39,15 +39,25 @@ class InteriorPoint(Point):
 def usual_distance(scaled: ScaledProblem) -> float:
     if not scaled.linear:
         return NONLINEAR_DISTANCE
+    return FAR_DISTANCE if is_stiffness(scaled) else NEAR_DISTANCE
+
+
+def is_stiffness(scaled: ScaledProblem) -> bool:
+    """Whether the matrix hardly resists a translation: in the user's units, or in those that even its diagonal."""
     structure, ranks = scaled.strategy.structure, scaled.ranks
     if not structure.positive_diagonal:
-        return NEAR_DISTANCE
-    # A stiffness matrix hardly resists a translation: in the user's units, or in those that even its diagonal.
+        return False
     for shift in (1 / scaled.columns, 1 / np.sqrt(structure.diagonal)):
         resistance = np.minimum(np.abs(np.asarray(scaled.matrix @ shift)) / (structure.diagonal * shift), 1.0)
         if ranks.sum(resistance) < SOFT * ranks.count(shift):
-            return FAR_DISTANCE
-    return NEAR_DISTANCE
+            return True
+    return False
+
+
+def likely_displacement(scaled: ScaledProblem) -> float:
+    """Of a stiffness matrix. It magnifies loads, but a bound that pushes moves the body no farther than itself."""
+    pushed = scaled.ranks.largest(scaled.clip(np.zeros(scaled.lower.size)))
+    return float(np.clip(FAR_DISTANCE * scaled.ranks.largest(scaled.q) + pushed, 1.0, FAR_DISTANCE))
 
 
 def inside(

@@ -15,10 +15,11 @@ from sparsecp.methods.paths.barrier import (
     InteriorPoint,
     centred_start,
     centring_weight,
+    is_stiffness,
+    likely_displacement,
     recentred,
     shrinking,
     step_to_boundary,
-    usual_distance,
 )
 from sparsecp.preparation.scaled import ScaledProblem
 from sparsecp.problems.arrays import Vector
@@ -63,9 +64,9 @@ class Interior(Method[InteriorPoint]):
     def _inside(self, x0: Vector | None) -> tuple[Vector, ...]:
         distance = self._distance
         if x0 is None and self.scaled.linear:
-            distance = distance or usual_distance(self.scaled)
-            self._keeps = distance <= NEAR_DISTANCE
-            self._on_trial = self._distance is None and not self._keeps
+            self._on_trial = distance is None and is_stiffness(self.scaled)
+            distance = likely_displacement(self.scaled) if self._on_trial else distance or NEAR_DISTANCE
+            self._keeps = distance <= NEAR_DISTANCE and not self._on_trial
         return centred_start(self.scaled, x0, distance)
 
     def _weigh(self, y: Vector, s: Vector, z: Vector) -> None:

@@ -70,6 +70,7 @@ class CoarseToFine(ActiveSet):
         if not (isinstance(engine, AMG) and scaled.strategy.structure.positive_diagonal):
             raise Stalled("it needs a matrix with a positive diagonal")
         hierarchy, self._classical = engine.hierarchy, False
+        self._iterations = scaled.strategy.iterations
         self._begin_on_bounds = x0 is None and not isinstance(hierarchy, RugeStuben)
         if isinstance(hierarchy, RugeStuben):
             self._frame, self._hierarchy, self._krylov = engine.frame, hierarchy, engine.method
@@ -85,7 +86,13 @@ class CoarseToFine(ActiveSet):
     def choose(self, point: ActivePoint) -> tuple[Vector, Vector, Vector]:
         scaled = self.scaled
         if self._classical:
-            x = self._frame.outward(self._swept(0, self._frame.inward(point.x, -1), self._finest))
+            # One sweep for each Krylov iteration of the last step adds a fifth to its cost at most.
+            spent, self._iterations = (
+                scaled.strategy.iterations - self._iterations,
+                scaled.strategy.iterations,
+            )
+            budget = spent * scaled.structure.symmetric
+            x = self._frame.outward(self._swept(0, self._frame.inward(point.x, -1), self._finest, budget))
             x = x if self._frame.scale is None else self._rounded_to_bounds(x)
             y = scaled.f(x)
             return x, y, held(x, y, scaled.lower, scaled.upper)
@@ -108,17 +115,11 @@ class CoarseToFine(ActiveSet):
         slack = 4 * np.finfo(float).eps * np.abs(x)
         return on_sides(self.scaled, x, held(x, 0.0, self.scaled.lower + slack, self.scaled.upper - slack))
 
-    def _swept(self, level: int, x: Vector, problem: LevelProblem) -> Vector:
+    def _swept(self, level: int, x: Vector, problem: LevelProblem, budget: float = 0.0) -> Vector:
         with self.scaled.stopwatch("sweeps"):
             x = np.minimum(np.maximum(x, problem.lower), problem.upper)
-            relax(
-                self._hierarchy.levels[level].operator,
-                x,
-                problem.q,
-                problem.lower,
-                problem.upper,
-                SWEEPS,
-            )
+            operator = self._hierarchy.levels[level].operator
+            relax(operator, x, problem.q, problem.lower, problem.upper, SWEEPS, budget)
             return x
 
     def _from_coarse_levels(self, hierarchy: RugeStuben) -> Vector:
