@@ -61,3 +61,11 @@ def test_a_plate_on_a_stiff_bed_needs_no_factorization():
     M = squared_laplacian(250) + sp.eye_array(250**2)
     steps = steps_to_the_solution(LCP(M, np.random.default_rng(0).normal(size=250**2)))
     assert set(steps) == {"gradient"}
+
+
+def test_a_plate_that_its_bounds_push_starts_no_farther_than_they_do():
+    side = 120
+    x, y = np.meshgrid(*2 * [np.arange(1, side + 1) / (side + 1)])
+    M = squared_laplacian(side) * (side + 1) ** 4
+    steps = steps_to_the_solution(LCP(M, np.full(side**2, 500.0), 5 * bumps(x, y).ravel() + 0.45, np.inf))
+    assert steps["interior"] <= 12

@@ -31,12 +31,10 @@ class Frame:
             matrix = rescaled(matrix, self.scale, self.scale)
         if self.order is None:
             return matrix
-        matrix = matrix[self.order]
-        position = np.empty(self.order.size, dtype=matrix.indices.dtype)
-        position[self.order] = np.arange(self.order.size)
-        matrix = sp.csr_array((matrix.data, position[matrix.indices], matrix.indptr), shape=matrix.shape)
-        matrix.sort_indices()
-        return matrix
+        with loading():
+            from linsolve.iterative.multigrid.ordering import permuted
+
+        return permuted(matrix, self.order)
 
     def inward(self, vector: Vector, power: int) -> Vector:
         """Into the frame. `power` is −1 for unknowns, 1 for right-hand sides and 2 for diagonals."""
@@ -96,6 +94,6 @@ def local_order(matrix: Matrix) -> Vector | None:
     if not rows.size or np.mean(np.abs(rows - columns)) < SCATTERED * matrix.shape[0]:
         return None
     with loading():
-        from scipy.sparse.csgraph import reverse_cuthill_mckee
+        from linsolve.iterative.multigrid.ordering import by_levels
 
-    return reverse_cuthill_mckee(matrix, symmetric_mode=True).astype(np.intp)
+    return by_levels(matrix)

@@ -11,7 +11,7 @@ from linsolve.sparse.threads import side_by_side
 # A mode of which an aggregate has only this share left, beside the others, adds nothing there.
 DEPENDENT = 1e-7
 # A node does not interpolate from an aggregate to which it has less than this share of its couplings.
-FAINT = 0.02
+FAINT = 0.05
 
 
 def interpolation(
