@@ -1,14 +1,17 @@
 """The front door: check and copy what a user passes, and hand it to the strategy layer."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import scipy.sparse as sp
 
 from linsolve.options import LinearOptions
-from linsolve.protocol import Backend, Solution, Statistics, Vector
-from linsolve.stopwatch import Stopwatch
+from linsolve.protocol import Backend, Matrix, Solution, Statistics, Vector
+from linsolve.stopwatch import Stopwatch, loading
 from linsolve.strategy import Strategy
+
+if TYPE_CHECKING:
+    from linsolve.blocks import Sum
 
 
 class LinearSolver:
@@ -35,6 +38,7 @@ class LinearSolver:
         self._stopwatch = Stopwatch()
         self._strategy = Strategy(checked_backend(backend), self._stopwatch, self._modes)
         self._n: int | None = None
+        self._sum: tuple[int, Sum] | None = None  # for blocks of this size
 
     def set_matrix(self, matrix: Any) -> None:
         """Take J, sparse or dense. With the pattern and symmetry of the last one, the analysis is kept."""
@@ -50,11 +54,14 @@ class LinearSolver:
             raise ValueError(f"near_null_space must have {matrix.shape[0]} rows, not {len(self._modes)}")
         if matrix.nnz < 2**31:
             matrix.indices, matrix.indptr = matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32)
-        self._n = matrix.shape[0]
+        self._n, self._matrix, self._sum = matrix.shape[0], matrix, None
         self._strategy.set_matrix(matrix)
 
-    def factorize(self, d: Any = 0.0) -> None:
-        """Prepare to solve with J + diag(d), d ≥ 0. An infinite dᵢ drops row i and gives pᵢ = 0."""
+    def factorize(self, d: Any = 0.0, *, blocks: Any = None) -> None:
+        """Prepare to solve with J + diag(d), d ≥ 0. An infinite dᵢ drops row i and gives pᵢ = 0.
+
+        `blocks` is a stack of n/k matrices, each k×k, which are added along the diagonal too.
+        """
         if self._n is None:
             raise ValueError("call set_matrix before factorize")
         d = np.array(d, dtype=float)
@@ -64,7 +71,27 @@ class LinearSolver:
             raise ValueError(f"d must not be negative or NaN, but d[{np.argmin(d >= 0)}] is")
         if self._n:
             with self._stopwatch.running(), np.errstate(all="ignore"):
+                self._strategy.set_matrix(self._matrix if blocks is None else self._with_blocks(blocks))
                 self._strategy.factorize(np.full(self._n, d) if d.ndim == 0 else d)
+
+    def _with_blocks(self, blocks: Any) -> Matrix:
+        with loading():
+            from linsolve.blocks import Sum
+            from linsolve.sparse.couplings import Couplings
+
+        if np.iscomplexobj(blocks):
+            raise TypeError("the blocks are complex; only real systems can be solved")
+        blocks, n = np.array(blocks, dtype=float, order="C"), self._matrix.shape[0]
+        if blocks.ndim != 3 or blocks.shape[1] != blocks.shape[2] or len(blocks) * blocks.shape[1] != n:
+            raise ValueError(f"blocks must have a shape (n/k, k, k) with n = {n}, but has {blocks.shape}")
+        if not np.isfinite(blocks).all():
+            raise ValueError(
+                f"block {np.isfinite(blocks).all(axis=(1, 2)).argmin()} has entries that are not finite"
+            )
+        with self._stopwatch("assembly"):
+            if self._sum is None or self._sum[0] != blocks.shape[1]:
+                self._sum = blocks.shape[1], Sum(self._matrix, Couplings.identity(n, blocks.shape[1]))
+            return self._sum[1](blocks)
 
     def solve(self, b: Any, *, rtol: float = 1e-10, transpose: bool = False) -> Solution:
         """Solve for b, or for each of its columns, to the relative accuracy `rtol`.

@@ -69,6 +69,12 @@ class Strategy:
     def iterative(self) -> bool:
         return self.engine().iterative
 
+    def factorizes_by_lu(self) -> bool:
+        """Whether a factorization would gain nothing from symmetry."""
+        return self.built_in and (
+            self.options.name == "superlu" or (self.automatic and registry.unavailable("cholmod") is not None)
+        )
+
     def set_matrix(self, matrix: Matrix, structure: Structure | None = None) -> None:
         """Take a canonical CSR matrix that no one will change, and what is already known about it."""
         if matrix is self._matrix:

@@ -7,6 +7,7 @@ from sparsecp.models.contact.forms import from_contact
 from sparsecp.models.qp import from_qp
 from sparsecp.models.traffic import from_traffic
 from sparsecp.options import Options
+from sparsecp.problems.friction import FrictionProblem
 from sparsecp.problems.jacobian_check import check_jacobian
 from sparsecp.problems.problem import LCP, NCP
 from sparsecp.result import Result, Status
@@ -18,6 +19,7 @@ __version__ = "0.1.0"
 __all__ = [
     "LCP",
     "NCP",
+    "FrictionProblem",
     "Options",
     "Result",
     "Solver",

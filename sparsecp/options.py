@@ -25,6 +25,8 @@ METHODS = (
     "anderson",
     "prices",
     "lemke",
+    "proximal-newton",
+    "gauss-seidel",
 )
 # The algorithms as published, and the method that each belongs to.
 VARIANTS = {

@@ -18,6 +18,7 @@ LAYERS = [
     "linsolve.registry",
     "linsolve.choice",
     "linsolve.petsc linsolve.strategy",
+    "linsolve.blocks",
     "linsolve.solver",
     "linsolve",
     "sparsecp.text sparsecp.problems",

@@ -25,7 +25,7 @@ def declare(parser: argparse.ArgumentParser) -> None:
             help=f"the {side} bounds: one number for all, {infinite} for none, or a file",
         )
     add("--x0", metavar="FILE", help="a guess, such as an earlier --output")
-    add("--frictionless", action="store_true", help="solve the normal part of a contact problem")
+    add("--frictionless", action="store_true", help="leave out the friction of a contact problem")
     add(
         "--toll-weight",
         type=float,

@@ -10,7 +10,7 @@ from sparsecp.cli.console import show
 from sparsecp.formats.output import check_writable
 from sparsecp.formats.writing import PROBLEM_SUFFIXES, write_problem
 from sparsecp.gallery import GENERATORS
-from sparsecp.problems.problem import LCP
+from sparsecp.problems.friction import Affine
 
 # Quick for every generator, the three-dimensional ones too.
 DEFAULT_SIZE = 20
@@ -30,7 +30,13 @@ def declare(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="points or spheres along one side (default: %(default)s)",
     )
-    add("-o", "--output", required=True, metavar="FILE", help="an .npz, .mtx or .mat file")
+    add(
+        "-o",
+        "--output",
+        required=True,
+        metavar="FILE",
+        help="an .npz, .mtx or .mat file; with friction, .npz or .hdf5",
+    )
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -44,7 +50,7 @@ def run(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def _require_room(generator: Callable[[int], LCP], size: int) -> None:
+def _require_room(generator: Callable[[int], Affine], size: int) -> None:
     """It is easy to take the size for the number of unknowns, which would exhaust any machine."""
     half, sample = generator(SAMPLE_SIZE // 2), generator(SAMPLE_SIZE)
     dimensions = round(math.log2(sample.n / half.n))

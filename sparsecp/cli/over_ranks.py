@@ -11,6 +11,7 @@ from sparsecp.distributed import reading
 from sparsecp.distributed.binary import integer_type
 from sparsecp.distributed.model import on_petsc
 from sparsecp.distributed.ranks import MpiRanks
+from sparsecp.formats.writing import check_holds
 from sparsecp.options import Options
 from sparsecp.problems.arrays import Vector
 from sparsecp.problems.problem import Problem
@@ -72,6 +73,8 @@ def _solved(
     else:
         problem = reading.dealt(ranks, whole)
     with ranks.together():
+        if arguments.output is not None:
+            check_holds(arguments.output, problem)
         guess = files.load_guess(arguments, problem.n) if ranks.leader else None
     x0 = reading.scattered(ranks, guess, len(problem.rows)) if ranks.any(guess is not None) else None
     result = solve(problem, x0, config=options)

@@ -8,7 +8,7 @@ from sparsecp import report
 from sparsecp.cli import files, option_flags, over_ranks
 from sparsecp.cli.console import NOT_SOLVED, SOLVED, note, show, show_json
 from sparsecp.formats.output import check_writable
-from sparsecp.formats.writing import SOLUTION_SUFFIXES, write_solution
+from sparsecp.formats.writing import SOLUTION_SUFFIXES, check_holds, write_solution
 from sparsecp.options import Options, resolve
 from sparsecp.problems.model import model_of
 from sparsecp.problems.problem import Problem
@@ -22,7 +22,12 @@ def declare(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--config", metavar="FILE", help="a TOML file of options")
     option_flags.declare(parser, omit=["verbose"])
     add = parser.add_argument_group("output").add_argument
-    add("-o", "--output", metavar="FILE", help="write the solution as .npz, .mtx or .csv")
+    add(
+        "-o",
+        "--output",
+        metavar="FILE",
+        help="write the solution as .npz, .mtx or .csv, or with friction as FCLIB's .hdf5",
+    )
     add("--report", metavar="FILE.html", help="write a page of plots")
     add("--json", action="store_true", help="print the summary as one JSON object")
     add("--profile", action="store_true", help="print where the time and memory went")
@@ -36,6 +41,8 @@ def run(arguments: argparse.Namespace) -> int:
         return over_ranks.run(arguments, options, check_outputs, deliver)
     check_outputs(arguments)
     problem = files.load_problem(arguments)
+    if arguments.output is not None:
+        check_holds(arguments.output, problem)
     result = solve(problem, files.load_guess(arguments, problem.n), config=options)
     return deliver(arguments, problem, result)
 
@@ -70,7 +77,7 @@ def write_answer(arguments: argparse.Namespace, problem: Problem, result: Result
     arrays = dict(model_of(problem).arrays(result.x))
     if result.certificate is not None:
         arrays["certificate"] = result.certificate
-    write_solution(arguments.output, result.x, result.y, status=result.status, arrays=arrays)
+    write_solution(arguments.output, result.x, result.y, status=result.status, arrays=arrays, problem=problem)
     if result.status in (Status.ITERATION_LIMIT, Status.TIME_LIMIT, Status.INTERRUPTED):
         note(
             "The best point is written, marked as unsolved."

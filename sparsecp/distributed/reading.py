@@ -14,6 +14,7 @@ from sparsecp.distributed.problem import LCP
 from sparsecp.distributed.ranks import MpiRanks
 from sparsecp.problems import problem as serial
 from sparsecp.problems.arrays import Vector
+from sparsecp.problems.model import model_of
 from sparsecp.text.source import PathLike
 
 
@@ -90,6 +91,8 @@ def _lone_vector(path: Any, name: str, n: int, share: range) -> Vector:
 def dealt(ranks: MpiRanks, whole: Any) -> LCP:
     """Share out the problem that rank 0 holds."""
     with ranks.together():
+        if ranks.leader:
+            model_of(whole).require("MPI")
         if ranks.leader and not isinstance(whole, serial.LCP):
             raise ValueError("a nonlinear problem from a file is solved on one process only")
     modes = whole.near_null_space if ranks.leader else None

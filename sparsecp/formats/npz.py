@@ -15,6 +15,8 @@ from sparsecp.text.source import Source
 
 ARCHIVE_SIGNATURES = (b"PK\x03\x04", b"PK\x05\x06")
 ARRAY_SIGNATURE = b"\x93NUMPY"
+# The array that every problem with friction has.
+FRICTION_MARK = "dimension"
 
 # The arrays of each layout that scipy.sparse.save_npz writes.
 _LAYOUTS = {
@@ -43,8 +45,11 @@ class Archive:
             raise source.error(
                 "this is a zip archive or a spreadsheet, not an .npz file; unpack it, or save it as .csv"
             )
-        if "format_version" in self.members:
-            stored.check_version(source, self["format_version"])
+        newest = stored.FRICTION_VERSION if FRICTION_MARK in self.members else stored.FORMAT_VERSION
+        stated = "format_version" in self.members
+        self.version = (
+            stored.check_version(source, self["format_version"], newest) if stated else stored.FORMAT_VERSION
+        )
 
     def __getitem__(self, name: str) -> Vector:
         if name not in self.members:
@@ -100,10 +105,10 @@ def write_problem(path: Path, problem: LCP) -> None:
     write_arrays(path, matrix | stored.arrays_of(problem))
 
 
-def write_arrays(path: Path, arrays: dict[str, Any]) -> None:
+def write_arrays(path: Path, arrays: dict[str, Any], version: int = stored.FORMAT_VERSION) -> None:
     """Write named arrays, and the format version."""
     arrays = {name: np.asarray(array) for name, array in arrays.items()}
-    arrays["format_version"] = np.array(stored.FORMAT_VERSION)
+    arrays["format_version"] = np.array(version)
     small = sum(array.nbytes for array in arrays.values()) <= _LARGEST_COMPRESSED
     # numpy.savez would pickle an array of objects, and reserves some names.
     with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED if small else zipfile.ZIP_STORED) as archive:

@@ -9,7 +9,8 @@ import numpy as np
 
 from linsolve.settings import chosen
 from sparsecp.formats import hdf5, matrix_market, npz, stored, tntp
-from sparsecp.formats.contact import fclib, siconos
+from sparsecp.formats.contact import archived, fclib, siconos
+from sparsecp.formats.contact.friction import without_friction
 from sparsecp.formats.matlab import arrays as matlab_arrays
 from sparsecp.formats.matlab import problems as matlab
 from sparsecp.formats.vectors import read_vector
@@ -66,7 +67,7 @@ def read(
     lower, upper : a number, n numbers or a file
         They replace the bounds in the file.
     frictionless : bool
-        Solve the normal part of a contact problem that has friction.
+        Leave out the friction of a contact problem, and read its normal part alone.
     toll_weight, distance_weight : float
         What a TNTP link's toll and length add to its cost, in place of <TOLL FACTOR> and <DISTANCE FACTOR>.
     max_bytes : number
@@ -88,6 +89,9 @@ def read(
         if not source.size:
             raise source.error("the file is empty")
         format = format or _detected(source)
+        if format == "npz" and (problem := archived.read_problem(source)):
+            _refuse_options(source, options.keys() - {"frictionless"}, "a problem with friction")
+            return without_friction(problem) if frictionless else problem
         reader, accepted = _READERS[format]
         _refuse_options(source, options.keys() - accepted, f"the format {format}")
         if "lower" not in accepted:

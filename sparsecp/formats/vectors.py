@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from sparsecp.formats import hdf5, matrix_market, npz, stored
+from sparsecp.formats.contact import fclib
 from sparsecp.formats.matlab import arrays as matlab_arrays
 from sparsecp.formats.matlab import problems as matlab
 from sparsecp.formats.text.columns import read_column
@@ -22,7 +23,7 @@ def read_vector(
 ) -> Vector:
     """Read a vector from text, .csv, .npy, .npz, .mtx or .mat, and check that it has `n` entries.
 
-    `name` picks the array or column from a file with several; the default picks x from a solution file.
+    `name` picks the array or column from a file with several; the default picks x from a solution file, FCLIB's too.
     NaN is refused, and so is infinity in `q`.
     """
     with Source(path, max_bytes, expected_bytes=_BYTES_PER_ENTRY * (n or 0)) as source, stored.naming(source):
@@ -44,6 +45,8 @@ def _read_array(source: Source, name: str, n: int | None) -> Any:
     if source.head.startswith(npz.ARCHIVE_SIGNATURES):
         return npz.read_named(source, name)
     if source.head.startswith(hdf5.SIGNATURE):
+        if name == "x":
+            return fclib.read_solution(source, n)
         raise source.error(f"{name} is not read from HDF5; save it as text, .csv, .npy, .npz, .mtx or .mat")
     suffixes = Path(source.path.lower()).suffixes[-2:]
     if b"\0" in source.head[:128] and (source.head.startswith(matlab_arrays.SIGNATURE) or ".mat" in suffixes):

@@ -7,30 +7,36 @@ from pathlib import Path
 import numpy as np
 
 from sparsecp.formats import matrix_market, npz, stored
+from sparsecp.formats.contact import archived, fclib_writing
 from sparsecp.formats.matlab import problems as matlab
 from sparsecp.formats.output import check_writable, replacing
 from sparsecp.problems.arrays import Vector, shaped_vector
+from sparsecp.problems.friction import Affine, FrictionProblem
 from sparsecp.problems.model import model_of
-from sparsecp.problems.problem import LCP
+from sparsecp.problems.problem import LCP, Problem
 from sparsecp.text.source import PathLike
 
-PROBLEM_SUFFIXES = (".npz", ".mtx", ".mat")
-SOLUTION_SUFFIXES = (".npz", ".mtx", ".csv")
+PROBLEM_SUFFIXES = (".npz", ".mtx", ".mat", *fclib_writing.SUFFIXES)
+SOLUTION_SUFFIXES = (".npz", ".mtx", ".csv", *fclib_writing.SUFFIXES)
 # Rows formatted at a time, so that the text of a large solution is never in memory at once.
 _CSV_ROWS = 2**16
 
 
-def write_problem(path: PathLike, lcp: LCP) -> list[Path]:
+def write_problem(path: PathLike, lcp: Affine) -> list[Path]:
     """Write an LCP as .npz, .mat or .mtx, and return the paths written, `path` first.
+
+    A problem with friction is written as .npz, or as FCLIB's .hdf5.
 
     NAME.mtx holds M and has NAME_q.mtx beside it, and where needed NAME_lower.mtx, NAME_upper.mtx and
     NAME_near_null_space.mtx. `read` finds them by itself.
     """
-    if not isinstance(lcp, LCP):
+    if not isinstance(lcp, Affine):
         raise TypeError(f"only a linear problem (LCP) can be written to a file, not {type(lcp).__name__}")
     model_of(lcp).require("write_problem")
     check_writable(path, PROBLEM_SUFFIXES)
     path = Path(path)
+    if isinstance(lcp, FrictionProblem) or path.suffix.lower() in fclib_writing.SUFFIXES:
+        return _write_with_friction(path, lcp)
     if path.suffix.lower() == ".mtx":
         return _write_with_siblings(path, lcp)
     with replacing(path) as temporary:
@@ -39,12 +45,19 @@ def write_problem(path: PathLike, lcp: LCP) -> list[Path]:
 
 
 def write_solution(
-    path: PathLike, x: Vector, y: Vector, *, status: str, arrays: Mapping[str, Vector] | None = None
+    path: PathLike,
+    x: Vector,
+    y: Vector,
+    *,
+    status: str,
+    arrays: Mapping[str, Vector] | None = None,
+    problem: Problem | None = None,
 ) -> None:
     """Write x and y = f(x) at full precision.
 
     An .npz file holds `x`, `y`, `status` and the further `arrays`. An .mtx file holds x, with the status in
     a comment. A .csv file has the columns x and y, under a comment line unless the status is `solved`.
+    An .hdf5 file is FCLIB's: the `problem`, which must have friction, and the group /solution.
     """
     check_writable(path, SOLUTION_SUFFIXES)
     x, y = shaped_vector(x, "x", np.size(x)), shaped_vector(y, "y", np.size(x))
@@ -58,10 +71,30 @@ def write_solution(
     with replacing(path) as temporary:
         if suffix == ".npz":
             npz.write_arrays(temporary, {"x": x, "y": y, "status": status, **(arrays or {})})
+        elif suffix in fclib_writing.SUFFIXES:
+            fclib_writing.write(temporary, fclib_writing.require_writable(problem), x, status)
         elif suffix == ".mtx":
             matrix_market.write_matrix(temporary, x, note)
         else:
             _write_csv(temporary, x, y, "" if status == "solved" else f"# {note}\n")
+
+
+def check_holds(path: PathLike, problem: Problem) -> None:
+    """Raise ValueError if a solution of this problem cannot be written there."""
+    if Path(path).suffix.lower() in fclib_writing.SUFFIXES:
+        fclib_writing.require_writable(problem)
+
+
+def _write_with_friction(path: Path, problem: Affine) -> list[Path]:
+    check_holds(path, problem)
+    assert isinstance(problem, FrictionProblem)
+    if (suffix := path.suffix.lower()) not in (".npz", *fclib_writing.SUFFIXES):
+        raise ValueError(
+            f"cannot write {path}: a problem with friction needs a name that ends in .npz or .hdf5"
+        )
+    with replacing(path) as temporary:
+        (archived.write_problem if suffix == ".npz" else fclib_writing.write)(temporary, problem)
+    return [path]
 
 
 def _write_with_siblings(path: Path, lcp: LCP) -> list[Path]:

@@ -8,6 +8,7 @@ import scipy.sparse as sp
 
 from sparsecp.gallery.arguments import checked_positive, checked_size
 from sparsecp.models.contact.forms import from_contact
+from sparsecp.models.contact.frictional import FrictionalContact
 from sparsecp.models.contact.problem import Contact
 from sparsecp.problems.arrays import Matrix, Vector
 
@@ -17,6 +18,8 @@ LAMBDA, MU = 0.3 / (1.3 * 0.4), 1 / 2.6
 WEIGHT = 0.02
 # With this radius the contact zone spans about half of the block's width.
 BALL_RADIUS = 8.0
+# With friction: how far the top goes down, and the share of that, times the coefficient, that it goes sideways.
+PRESSED, DRAGGED = 0.01, 1.5
 
 
 def elastic_contact_2d(size: int, load: float = 1.0) -> Contact:
@@ -35,31 +38,54 @@ def elastic_contact_3d(size: int, load: float = 1.0) -> Contact:
     return _block_on_ball(size, 3, load)
 
 
-def _block_on_ball(size: int, dimension: int, load: float) -> Contact:
-    """The first axis points up and is numbered slowest, so the bottom nodes come first."""
-    size, load = checked_size(size, least=2), checked_positive(load, "load")
-    points = np.indices((size,) * dimension).reshape(dimension, -1).T / (size - 1)
-    face = size ** (dimension - 1)
+def sheared_block(size: int, friction: float = 0.3) -> FrictionalContact:
+    """The cube with Coulomb friction and no weight. Its top is pressed down and dragged sideways.
 
+    The drag grows with the friction, so that the middle of the contact zone sticks, and its rim slides.
+    """
+    points, normals, gaps = _on_ball(checked_size(size, least=2), 3)
+    top = np.repeat(points[:, 0] == 1, 3)
+    moved = np.tile(PRESSED * np.array([-1, DRAGGED * friction, 0]), len(points))
+    return from_contact(
+        stiffness(size, 3),
+        0.0,
+        normals,
+        gaps,
+        coordinates=points,
+        clamped=top,
+        prescribed=np.where(top, np.nan_to_num(moved, posinf=0, neginf=0), 0.0),
+        friction=friction,
+    )
+
+
+def _block_on_ball(size: int, dimension: int, load: float) -> Contact:
+    size, load = checked_size(size, least=2), checked_positive(load, "load")
+    points, normals, gaps = _on_ball(size, dimension)
     weight = np.zeros(points.shape)
     lengths = _line_integrals(size)[False, False].sum(axis=1)
     weight[:, 0] = -load * WEIGHT * reduce(np.kron, [lengths] * dimension)
+    return from_contact(
+        stiffness(size, dimension),
+        weight.ravel(),
+        normals,
+        gaps,
+        coordinates=points,
+        clamped=np.arange(points.size - dimension * gaps.size, points.size),
+        form="bounds",
+    )
 
+
+def _on_ball(size: int, dimension: int) -> tuple[Vector, Matrix, Vector]:
+    """The nodes, normals and gaps. The first axis points up and is numbered slowest, so the bottom comes first."""
+    points = np.indices((size,) * dimension).reshape(dimension, -1).T / (size - 1)
+    face = size ** (dimension - 1)
     outward = points[:face] - np.array([-BALL_RADIUS, 0.5, 0.5])[:dimension]
     distance = np.linalg.norm(outward, axis=1)
     dofs = np.arange(outward.size, dtype=np.int32)
     normals = sp.csr_array(
         ((outward / distance[:, None]).ravel(), (dofs, dofs // dimension)), shape=(points.size, face)
     )
-    return from_contact(
-        stiffness(size, dimension),
-        weight.ravel(),
-        normals,
-        distance - BALL_RADIUS,
-        coordinates=points,
-        clamped=np.arange(points.size - outward.size, points.size),
-        form="bounds",
-    )
+    return points, normals, distance - BALL_RADIUS
 
 
 def stiffness(size: int, dimension: int) -> Matrix:

@@ -41,10 +41,10 @@ class Method(Generic[P]):
     @classmethod
     def refusal(cls, problem: Problem, options: Options) -> str | None:
         """Why it cannot take this problem or these options, as the end of a sentence that begins with its name."""
-        if cls.linear_only and not isinstance(problem, LCP):
-            return "is for linear problems only; choose auto or interior"
-        reason = model_of(problem).refusal(cls.name)
-        return reason and f"{reason}; choose auto or interior"
+        if reason := model_of(problem).refusal(cls.name):
+            return f"{reason}; choose auto"
+        linear = isinstance(problem, LCP) or not cls.linear_only
+        return None if linear else "is for linear problems only; choose auto or interior"
 
     @classmethod
     def named(cls, scaled: ScaledProblem) -> Self:
@@ -68,3 +68,12 @@ class Method(Generic[P]):
 
 # A method is only ever given back the points that it made.
 AnyMethod: TypeAlias = Method[Any]
+
+
+@dataclass(frozen=True)
+class Stage:
+    """A method and its start. The failure of a `shortcut` says nothing about the problem."""
+
+    method: AnyMethod
+    x0: Vector | None = None
+    shortcut: bool = False

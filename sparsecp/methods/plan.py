@@ -1,13 +1,15 @@
 """Which methods run, and in what order."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from functools import partial
 
 from linsolve.choice import ALWAYS_DIRECT, has_modes
 from linsolve.iterative.amg import AMG
 from linsolve.iterative.multigrid.frame import diffusion_like
-from sparsecp.methods.base import AnyMethod
+from sparsecp.methods.base import AnyMethod, Stage
+from sparsecp.methods.friction.newton import ProximalNewton
+from sparsecp.methods.friction.plan import with_friction
+from sparsecp.methods.friction.sweeps import Sweeps
 from sparsecp.methods.paths import homogeneous, homotopy, regularized, smoothing
 from sparsecp.methods.paths.interior import Interior
 from sparsecp.methods.shortcuts import coarse_to_fine, gradient, lemke, prices
@@ -19,6 +21,7 @@ from sparsecp.options import VARIANTS, Options
 from sparsecp.preparation.scaled import ScaledProblem
 from sparsecp.preparation.substitution import Substitutions
 from sparsecp.problems.arrays import Vector
+from sparsecp.problems.friction import FrictionProblem
 from sparsecp.problems.problem import Problem
 
 # Active-set steps before a path is followed: how many may fail to gain, and how many there may be.
@@ -59,6 +62,7 @@ NAMED: dict[str, type[AnyMethod]] = {
         kind.name: kind
         for kind in (ActiveSet, CoarseToFine, gradient.Gradient, Anderson, prices.Prices, lemke.Lemke)
     },
+    **{kind.name: kind for kind in (ProximalNewton, Sweeps)},
 }
 PUBLISHED: dict[str, Callable[[ScaledProblem, str, str], AnyMethod]] = {
     "smoothing": smoothing.PublishedSmoothing,
@@ -66,15 +70,6 @@ PUBLISHED: dict[str, Callable[[ScaledProblem, str, str], AnyMethod]] = {
     "homogeneous": homogeneous.PublishedHomogeneous,
     "regularized": regularized.PublishedRegularized,
 }
-
-
-@dataclass(frozen=True)
-class Stage:
-    """A method and its start. The failure of a `shortcut` says nothing about the problem."""
-
-    method: AnyMethod
-    x0: Vector | None = None
-    shortcut: bool = False
 
 
 def check_plan(problem: Problem, options: Options) -> None:
@@ -89,6 +84,8 @@ def plan(
 ) -> Iterator[Stage]:
     if options.variant != "practical":
         yield Stage(PUBLISHED[VARIANTS[options.variant]](scaled, options.variant, options.cone), x0)
+    elif options.method == "auto" and isinstance(scaled.problem, FrictionProblem):
+        yield from with_friction(scaled, x0)
     elif options.method == "auto":
         yield from _shortcuts(scaled, options, x0, substitutions)
         yield from _paths(scaled, options, x0)

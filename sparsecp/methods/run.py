@@ -8,10 +8,10 @@ from linsolve import LinearSolverError
 from linsolve.choice import ALWAYS_DIRECT
 from linsolve.deadline import OutOfTime, until
 from linsolve.protocol import UnsuitableBackendError
-from sparsecp.methods.base import Stalled
+from sparsecp.methods.base import Stage, Stalled
 from sparsecp.methods.journal import Journal, LimitReached
 from sparsecp.methods.loop import Loop
-from sparsecp.methods.plan import Stage, may_retry, plan, retry
+from sparsecp.methods.plan import may_retry, plan, retry
 from sparsecp.methods.referee import Referee
 from sparsecp.methods.searching import Searching
 from sparsecp.options import VARIANTS, Options
@@ -19,7 +19,7 @@ from sparsecp.preparation.preparation import Preparation
 from sparsecp.preparation.scaled import EvaluationError, ScaledProblem
 from sparsecp.problems.arrays import Vector
 from sparsecp.problems.model import model_of
-from sparsecp.problems.problem import Problem
+from sparsecp.problems.problem import LCP, Problem
 from sparsecp.profile import PHASES, Profile, peak_memory_bytes
 from sparsecp.result import Callback, Result, Status
 from sparsecp.verification import advice
@@ -178,7 +178,7 @@ class Run:
     def _improvable(self, referee: Referee) -> bool:
         """A small linear problem that only just passes is worth a path: its data may share a large offset."""
         assert referee.verdict is not None
-        small = referee.scaled.linear and self._problem.n < ALWAYS_DIRECT and referee.reserve is None
+        small = isinstance(self._problem, LCP) and self._problem.n < ALWAYS_DIRECT and referee.reserve is None
         return small and referee.verdict.used > INEXACT and not self._preparation.strategy.iterative
 
     def _misfits(self, x: Vector) -> bool:

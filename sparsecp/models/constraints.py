@@ -29,10 +29,12 @@ class Constraints:
         bounds: tuple[Vector, Vector],
         *,
         absorb: bool = True,
+        every_row: bool = False,
         terms: Vector | None = None,
     ) -> None:
         """`sides` limit Ax and `bounds` limit x. Without `absorb`, no row is turned into a bound.
 
+        An empty row that holds gets a multiplier only with `every_row`.
         `terms` has the size of what was summed to give each row's sides, where they are not the user's own numbers.
         """
         low, high = sides
@@ -40,7 +42,7 @@ class Constraints:
         entries = np.diff(A.indptr)
         self._singles = _SingleEntryRows(A, np.flatnonzero((entries == 1) & absorb), sides, bounds, terms)
 
-        general = (entries > 0) | (low > 0) | (high < 0)
+        general = (entries > 0) | (low > 0) | (high < 0) | every_row
         general[self._singles.rows] = False
         equal = low == high
         from_below = np.flatnonzero(general & np.isfinite(low))

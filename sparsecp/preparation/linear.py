@@ -12,8 +12,8 @@ from sparsecp.preparation.equilibration import Equilibration, equilibrate, scale
 from sparsecp.preparation.scaled import EvaluationError, Gauge, ScaledProblem
 from sparsecp.problems.arrays import ROUNDING, Vector
 from sparsecp.problems.box import natural_residual
+from sparsecp.problems.friction import Affine
 from sparsecp.problems.model import model_of
-from sparsecp.problems.problem import LCP
 
 # The weight of a diagonal against the constraints is kept from the last solve, if it is right to this factor.
 KEPT_WITHIN = 64.0
@@ -24,7 +24,7 @@ NEARLY_SOLVED, MAGNIFIED, FINEST = 1e-5, 10.0, 1e-9
 class PreparedMatrix:
     """What depends on M alone, and so lasts from one solve to the next."""
 
-    def __init__(self, problem: LCP, previous: "PreparedMatrix | None") -> None:
+    def __init__(self, problem: Affine, previous: "PreparedMatrix | None") -> None:
         self.given, self.modes = problem.M, problem.near_null_space
         self.ranks = ranks = model_of(problem).ranks
         matrix, self.identity_rows = presolve.without_identity_columns(problem.M, ranks)
@@ -67,7 +67,7 @@ class Origin:
     violation: Vector  # their natural residual, where it is more than rounding
 
 
-def origin_of(problem: LCP, prepared: PreparedMatrix) -> Origin:
+def origin_of(problem: Affine, prepared: PreparedMatrix) -> Origin:
     equilibration, ranks, deciding = prepared.equilibration, prepared.ranks, prepared.deciding
     rows, columns, loads = equilibration.rows, equilibration.columns, np.abs(problem.q)
     origin = model_of(problem).region.nearest(0.0)
@@ -92,7 +92,7 @@ def origin_of(problem: LCP, prepared: PreparedMatrix) -> Origin:
 class LinearScaling:
     """The scaled forms of one linear problem."""
 
-    def __init__(self, problem: LCP, prepared: PreparedMatrix, strategy: Strategy) -> None:
+    def __init__(self, problem: Affine, prepared: PreparedMatrix, strategy: Strategy) -> None:
         self.problem, self.prepared, self._strategy = problem, prepared, strategy
         self.origin = origin_of(problem, prepared)
         region = self._region = model_of(problem).region
@@ -104,7 +104,7 @@ class LinearScaling:
         """In the units of the data."""
         return [self._scaled(self._sizes, keep=True)]
 
-    def around(self, x: Vector) -> ScaledProblem:
+    def around(self, x: Vector) -> ScaledProblem | None:
         """In the units in which x is near 1; or, if x is nearly a solution, from x and in those of its error."""
         equilibration, region = self.prepared.equilibration, self._region
         groups = equilibration.groups

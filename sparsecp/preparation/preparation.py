@@ -1,9 +1,9 @@
 """From a problem to its scaled forms, keeping what an earlier solve made."""
 
-from typing import TypeAlias
+from typing import TYPE_CHECKING, TypeAlias
 
 from linsolve import Backend, LinearOptions
-from linsolve.stopwatch import Stopwatch
+from linsolve.stopwatch import Stopwatch, loading
 from linsolve.strategy import Strategy
 from sparsecp.preparation.equilibration import scaled_modes
 from sparsecp.preparation.linear import LinearScaling, PreparedMatrix
@@ -11,8 +11,12 @@ from sparsecp.preparation.nonlinear import NonlinearScaling
 from sparsecp.preparation.scaled import ScaledProblem
 from sparsecp.preparation.substitution import Substitutions
 from sparsecp.problems.arrays import Vector
+from sparsecp.problems.friction import Affine
 from sparsecp.problems.model import model_of
 from sparsecp.problems.problem import LCP, Problem
+
+if TYPE_CHECKING:
+    from sparsecp.preparation.friction.scaling import PreparedContacts
 
 Scaling: TypeAlias = LinearScaling | NonlinearScaling
 
@@ -34,16 +38,24 @@ class Preparation:
         self.strategy = Strategy(backend, self.stopwatch, problem.near_null_space, model.ranks)
         self.substitutions = Substitutions()
         self._matrix: PreparedMatrix | None = None
+        self._contacts: PreparedContacts | None = None
         self._columns: Vector | None = None
 
     def scaling(self, problem: Problem, x0: Vector | None) -> Scaling:
-        if not isinstance(problem, LCP):
+        if not isinstance(problem, Affine):
             return NonlinearScaling(problem, x0, self.strategy)
         if self._matrix is None or self._matrix.given is not problem.M:
             previous, self._matrix = self._matrix, PreparedMatrix(problem, self._matrix)
             if previous is None or previous.equilibration.columns is not self._matrix.equilibration.columns:
                 self.strategy.start_afresh(None)
-        return LinearScaling(problem, self._matrix, self.strategy)
+        if isinstance(problem, LCP):
+            return LinearScaling(problem, self._matrix, self.strategy)
+        with loading():
+            from sparsecp.preparation.friction.scaling import FrictionScaling, PreparedContacts
+
+        if self._contacts is None or not self._contacts.serves(problem):
+            self._contacts = PreparedContacts(problem, self._matrix, self.strategy)
+        return FrictionScaling(problem, self._contacts, self.strategy)
 
     def use(self, scaled: ScaledProblem) -> None:
         """Make the linear solver ready for this form of the problem."""

@@ -11,7 +11,7 @@ import scipy.sparse as sp
 from linsolve.sparse.ranks import Ranks
 from sparsecp.preparation.equilibration import Equilibration
 from sparsecp.problems.arrays import Matrix, Vector
-from sparsecp.problems.problem import LCP
+from sparsecp.problems.friction import Affine
 
 # After equilibration, the other entries of a penalty row add up to less than this share of its diagonal.
 WEAKLY_COUPLED = 1e-3
@@ -45,7 +45,7 @@ def deciding_rows(equilibration: Equilibration, identity: Vector | None) -> Vect
     return weak if ranks.any(weak) else None
 
 
-def own_values(problem: LCP, equilibration: Equilibration, deciding: Vector) -> Vector:
+def own_values(problem: Affine, equilibration: Equilibration, deciding: Vector) -> Vector:
     """What each `deciding` row makes of its variable by itself, and 0 for the others."""
     diagonal = equilibration.structure.diagonal / (equilibration.rows * equilibration.columns)
     return np.where(deciding, np.clip(-problem.q / diagonal, problem.lower, problem.upper), 0.0)

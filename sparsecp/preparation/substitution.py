@@ -23,13 +23,13 @@ class Elimination:
         self.slopes = np.asarray(saddle.constraints[self.rows, self.pivots])
         self.change, self.back = change_of_variables(saddle.constraints, pivots)
         self.structure = Structure(
-            _congruent(stiffness.matrix, self.back),
+            congruent(stiffness.matrix, self.back),
             substitution=Substitution(stiffness, self.change, self.back),
         )
         self.structure.__dict__["asymmetry"] = stiffness.asymmetry
 
 
-def _congruent(K: Matrix, T: Matrix) -> Matrix:
+def congruent(K: Matrix, T: Matrix) -> Matrix:
     """TᵀK T for a symmetric K, from the few rows in which T is not the identity."""
     beside = T - sp.eye_array(T.shape[0], format="csr")
     left = beside.T.tocsr() @ K

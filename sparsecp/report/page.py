@@ -7,7 +7,8 @@ from typing import Any
 from sparsecp.comparison.result import Comparison
 from sparsecp.formats.output import check_writable, replacing
 from sparsecp.problems.arrays import Vector
-from sparsecp.problems.problem import LCP, Problem
+from sparsecp.problems.friction import Affine
+from sparsecp.problems.problem import Problem
 from sparsecp.report import sparsity
 from sparsecp.report.convergence import plot_convergence
 from sparsecp.report.cost import plot_cost, plot_linear_solver
@@ -108,7 +109,7 @@ def _on_comparison(comparison: Comparison, problem: Problem | None) -> Iterator[
     yield _section("Convergence", plot_convergence(comparison))
     yield _section("Memory and linear solver", plot_linear_solver(comparison))
     # An f that ended every candidate's process must not be called in this one.
-    if isinstance(problem, LCP) or (problem is not None and comparison.winner):
+    if isinstance(problem, Affine) or (problem is not None and comparison.winner):
         yield _pattern(problem, None)
 
 

@@ -70,7 +70,7 @@ def read_mlcp(source: Source) -> stored.LinearParts:
 
 
 def read_contact(source: Source, frictionless: bool = False) -> Problem:
-    """Read the normal part of a frictional contact problem, local or global."""
+    """Read a frictional contact problem, local or global."""
     stream = Stream(source)
     dimension, count = stream.integer("the dimension", 2, 3), stream.integer("the number of contacts")
     size = dimension * count

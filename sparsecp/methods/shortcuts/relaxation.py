@@ -54,7 +54,7 @@ def _follow_boundary(changed: Vector, budget: float, *given: Vector) -> None:
     with loading():
         from sparsecp.methods.shortcuts.kernels import projected_sweep, widen
 
-    ptr, idx, _, _, x, _, lower, upper = given
+    ptr, idx, val, diagonal, x, q, lower, upper = given
     inside, band, left = np.zeros(x.size, bool), np.empty(x.size + 1, np.uint32), budget * x.size
     while changed.size:
         band[: changed.size] = changed
@@ -65,5 +65,7 @@ def _follow_boundary(changed: Vector, budget: float, *given: Vector) -> None:
         resting = _rests(x[rows], *bounds)
         for remaining in range(BAND_SWEEPS, 0, -1):
             check_time()
-            projected_sweep(rows, *given, OVER if remaining > PLAIN else 1.0)
+            projected_sweep(
+                rows, ptr, idx, val, diagonal, x, q, lower, upper, OVER if remaining > PLAIN else 1.0
+            )
         changed = rows[resting != _rests(x[rows], *bounds)]

@@ -1,3 +1,3 @@
-"""Frictionless contact, from a stiffness, a load, normals and gaps."""
+"""Contact, from a stiffness, a load, normals and gaps, with or without friction."""
 
 from sparsecp.models.contact import balance as balance  # registers itself

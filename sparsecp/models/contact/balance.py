@@ -108,11 +108,7 @@ class UncondensedModel(ConstrainedModel[Uncondensed], ContactModel[Uncondensed])
             return [HELD_BY_ROUNDING.format("much", f"the body with {problem._bodies.names(rigid)}")]
         if not motions.stiffness.size:
             return []
-        bodies, constraints = problem._bodies, self.constraints
-        forces, gaps = constraints.multipliers(problem, x, y), constraints.slacks(problem, x)
-        lengths = abs(bodies.directions).T @ np.abs(problem.displacements(x))
-        lengths += np.abs(problem._loading.offsets)
-        weights = motions.drift((forces > 0) | bodies.is_tie, gaps <= UNFELT * lengths)
+        bodies, weights = problem._bodies, motions.drift(*self.holding(x, y))
         if weights is None:
             return []
         holders = "stiffness nor contact nor a tie" if bodies.is_tie.any() else "stiffness nor contact"
@@ -120,6 +116,14 @@ class UncondensedModel(ConstrainedModel[Uncondensed], ContactModel[Uncondensed])
             f"Neither {holders} holds {self._body(weights)} in some direction, so it can drift freely:"
             " the displacements are one answer of many. Clamp a dof to single one out."
         ]
+
+    def holding(self, x: Vector, y: Vector) -> tuple[Vector, Vector]:
+        """Masks of the constraints that hold both ways, and of those that are closed."""
+        problem, bodies, constraints = self.problem, self.problem._bodies, self.constraints
+        forces, gaps = constraints.multipliers(problem, x, y), constraints.slacks(problem, x)
+        lengths = abs(bodies.directions).T @ np.abs(problem.displacements(x))
+        lengths += np.abs(problem._loading.offsets)
+        return (forces > 0) | bodies.is_tie, gaps <= UNFELT * lengths
 
     def _same_supports(self) -> bool:
         problem, built = self.problem, self.constraints

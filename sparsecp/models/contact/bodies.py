@@ -134,8 +134,8 @@ def checked_bodies(
     """With `same_stiffness`, K has been checked before."""
     K = K if same_stiffness else as_matrix(K, "K")
     dofs = K.shape[0]
-    normals = _checked_directions(normals, "normals", "contact", dofs)
-    ties = sp.csr_array((dofs, 0)) if ties is None else _checked_directions(ties, "ties", "tie", dofs)
+    normals = checked_directions(normals, "normals", "contact", dofs)
+    ties = sp.csr_array((dofs, 0)) if ties is None else checked_directions(ties, "ties", "tie", dofs)
     modes = None if coordinates is None else rigid_body_modes(coordinates, dofs)
     supports = checked_supports(clamped, dofs)
     if is_one_triangle(K):
@@ -148,7 +148,7 @@ def checked_bodies(
     return Bodies(K, normals, ties, points, modes, supports)
 
 
-def _checked_directions(value: Any, name: str, column: str, dofs: int) -> Matrix:
+def checked_directions(value: Any, name: str, column: str, dofs: int) -> Matrix:
     noise = NOISE_IN_SINGLE_NORMALS if getattr(value, "dtype", None) == np.float32 else NOISE_IN_NORMALS
     matrix = as_matrix(value, name, square=False)
     if matrix.shape[0] != dofs:

@@ -11,31 +11,39 @@ from sparsecp.problems.arrays import ROUNDING, Vector, as_vector, real_array
 
 @dataclass(frozen=True, eq=False)
 class Loading:
-    """`offsets` has the gap of each contact, then Cᵀu of each tie, when only the clamped dofs have moved."""
+    """`offsets` has the gap of each contact, then that of each tie, when only the clamped dofs have moved."""
 
     load: Vector
     gaps: Vector
+    tie_gaps: Vector | None
     prescribed: Vector | None  # in the user's layout, which `replace` reads anew if `clamped` changes
     imposed: Vector  # the same with one number for each dof
     offsets: Vector
     terms: Vector  # the size of what was summed in each offset
 
     def arguments(self) -> dict[str, Any]:
-        return {"load": self.load, "gaps": self.gaps, "prescribed": self.prescribed}
+        return {
+            "load": self.load,
+            "gaps": self.gaps,
+            "prescribed": self.prescribed,
+            "tie_gaps": self.tie_gaps,
+        }
 
 
-def checked_loading(bodies: Bodies, load: Any, gaps: Any, prescribed: Any) -> Loading:
+def checked_loading(bodies: Bodies, load: Any, gaps: Any, prescribed: Any, tie_gaps: Any) -> Loading:
     load, gaps = as_vector(load, "load", bodies.free.size, scalar=True), bodies.checked_gaps(gaps)
     prescribed = None if prescribed is None else real_array(prescribed, "prescribed")
     imposed = bodies.supports.displacements(prescribed)
-    offsets = np.pad(gaps, (0, bodies.given_ties.shape[1]))
+    ties = bodies.given_ties.shape[1]
+    tie_gaps = None if tie_gaps is None else as_vector(tie_gaps, "tie_gaps", ties, scalar=True)
+    offsets = np.concatenate([gaps, np.zeros(ties) if tie_gaps is None else tie_gaps])
     terms = np.abs(offsets)
     if imposed.any():
         clamped = ~bodies.free
         offsets += imposed[clamped] @ bodies.on_supports
         terms += _magnitudes(imposed[clamped], bodies.support_stiffness) @ abs(bodies.on_supports)
         offsets[np.abs(offsets) <= ROUNDING * terms] = 0.0
-    return Loading(load, gaps, prescribed, imposed, offsets, terms)
+    return Loading(load, gaps, tie_gaps, prescribed, imposed, offsets, terms)
 
 
 def _magnitudes(values: Vector, stiffness: Vector) -> Vector:

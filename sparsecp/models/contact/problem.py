@@ -1,6 +1,7 @@
 """What the forms of frictionless contact share.
 
-Ku = load + Nr + Cλ and gap = Nᵀu + gaps, with 0 ≤ gap ⟂ r ≥ 0 and Cᵀu = 0. The clamped dofs have no equation.
+Ku = load + Nr + Cλ and gap = Nᵀu + gaps, with 0 ≤ gap ⟂ r ≥ 0 and Cᵀu + tie_gaps = 0.
+The clamped dofs have no equation.
 """
 
 from typing import Any, Protocol, Self, TypeVar, cast
@@ -12,6 +13,10 @@ from sparsecp.models.contact.bodies import Bodies
 from sparsecp.models.contact.loading import Loading
 from sparsecp.problems.arrays import Vector
 from sparsecp.problems.model import Model, listed
+from sparsecp.problems.problem import Problem
+
+# The arguments of `from_contact` that only a problem with friction has.
+FRICTION = ("friction", "tangents", "slips")
 
 
 class Contact(BuiltLCP):
@@ -35,7 +40,8 @@ class Contact(BuiltLCP):
         raise NotImplementedError
 
     def _arguments(self) -> dict[str, Any]:
-        return self._bodies.arguments() | self._loading.arguments() | {"form": self._build.form}
+        absent = dict.fromkeys(FRICTION)
+        return self._bodies.arguments() | self._loading.arguments() | absent | {"form": self._build.form}
 
     def _rebuilt(self, arguments: dict[str, Any], changed: set[str]) -> Self:
         return cast(Self, self._build.again(arguments, changed))
@@ -49,7 +55,7 @@ class Builder(Protocol):
 
     form: str  # as the user asked for it
 
-    def again(self, arguments: dict[str, Any], changed: set[str]) -> Contact: ...
+    def again(self, arguments: dict[str, Any], changed: set[str]) -> Problem: ...
 
 
 C = TypeVar("C", bound=Contact)

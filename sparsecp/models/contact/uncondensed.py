@@ -18,9 +18,13 @@ from sparsecp.problems.arrays import ROUNDING, Matrix, Vector, as_matrix
 
 
 class Axes:
-    """The rotation Q, and the matrices in its terms. Without `absorb`, no constraint becomes a bound."""
+    """The rotation Q, and the matrices in its terms. Without `absorb`, no constraint becomes a bound.
 
-    def __init__(self, bodies: Bodies, absorb: bool) -> None:
+    With `every_row`, a constraint that touches no free dof keeps its force too.
+    """
+
+    def __init__(self, bodies: Bodies, absorb: bool, every_row: bool = False) -> None:
+        self.every_row = every_row
         self._bodies, self.absorb, A = bodies, absorb, sp.csr_array(bodies.directions.T)
         self.Q, self.A = align_with_axes(A, ~bodies.is_tie) if absorb else (None, A)
         if self.Q is not None and A.shape[1] >= ALWAYS_DIRECT and np.diff(self.A.indptr).max() > 1:
@@ -85,6 +89,7 @@ class Uncondensed(Contact):
             (least, np.where(bodies.is_tie, least, np.inf)),
             (imposed - reach, imposed + reach),
             absorb=axes.absorb,
+            every_row=axes.every_row,
             terms=loading.terms if imposed.any() else None,
         )
         M, modes = axes.matrix(constraints)

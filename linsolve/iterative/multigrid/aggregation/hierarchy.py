@@ -43,6 +43,13 @@ class Transfer:
         pieces = parts(nodes, self._whole.size * nodes.size // self.P.nodes)
         side_by_side(damp, pieces, self._whole, weights, self._places, self.P, self.R)
 
+    def damp_by_blocks(self, nodes: Vector, weights: Vector) -> None:
+        """The same with a matrix for each of these nodes."""
+        counts = self.P.ptr[nodes + 1] - self.P.ptr[nodes]
+        at = np.arange(counts.sum()) + np.repeat(self.P.ptr[nodes] - (np.cumsum(counts) - counts), counts)
+        damped = np.repeat(weights, counts, axis=0) @ self.P._replace(val=self._whole).stack[at]
+        self.P.stack[at], self.R.stack[self._places[at]] = damped, damped.swapaxes(1, 2)
+
 
 def coarsened(level: Level, modes: Vector) -> tuple[Blocks, Vector] | None:
     """P and the coarse modes, or None where coarsening does not pay."""
@@ -146,6 +153,10 @@ class SmoothedAggregation:
         self._new_values = False
         if self.transfers:
             self.transfers[0].damp(finest.nodes[changed], weights)
+        self.propagate(changed)
+
+    def propagate(self, changed: Vector) -> None:
+        """Bring the coarse levels up to the finest nodes of this mask, whose rows of A or P have changed."""
         for index, transfer in enumerate(self.transfers):
             changed = galerkin.reached(changed, self.levels[index].A, transfer.P, transfer.R.nodes)
             self._project(index, self.levels[index + 1].nodes[changed])

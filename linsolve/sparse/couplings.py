@@ -1,0 +1,68 @@
+"""The term H G Hᵀ for a block-diagonal G, added into a pattern that never changes. Importing this loads numba."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from linsolve.protocol import Matrix, Vector
+from linsolve.sparse.compiling import kernel
+
+
+class Couplings(NamedTuple):
+    """H by the blocks of G. Block g touches the unknowns `idx[ptr[g]:ptr[g + 1]]`, each with a row of `val`."""
+
+    ptr: Vector
+    idx: Vector
+    val: Vector
+
+    @classmethod
+    def of(cls, transpose: Matrix, size: int) -> Self:
+        """From Hᵀ, whose rows come in groups of this size."""
+        blocks = transpose.tobsr((size, 1))
+        return cls(blocks.indptr.astype(np.int64), blocks.indices.astype(np.uint32), blocks.data[:, :, 0])
+
+    @classmethod
+    def identity(cls, n: int, size: int) -> Self:
+        return cls(
+            np.arange(0, n + 1, size), np.arange(n, dtype=np.uint32), np.tile(np.eye(size), (n // size, 1))
+        )
+
+    def places_in(self, indptr: Vector, indices: Vector) -> Vector:
+        """Where a sorted pattern that holds the term has each block's entries."""
+        places = np.empty(np.square(np.diff(self.ptr)).sum(), indptr.dtype)
+        _find(self.ptr, self.idx, indptr, indices, places)
+        return places
+
+    def add(self, blocks: Vector, places: Vector, values: Vector) -> None:
+        _add(*self, blocks, places, values)
+
+
+@kernel
+def _find(ptr: Vector, idx: Vector, indptr: Vector, indices: Vector, places: Vector) -> None:
+    count = 0
+    for group in range(ptr.size - 1):
+        for row in idx[ptr[group] : ptr[group + 1]]:
+            for column in idx[ptr[group] : ptr[group + 1]]:
+                low, high = indptr[row], indptr[row + 1] - 1
+                while low < high:
+                    middle = (low + high) >> 1
+                    low, high = (middle + 1, high) if indices[middle] < column else (low, middle)
+                places[count], count = low, count + 1
+
+
+@kernel
+def _add(ptr: Vector, idx: Vector, val: Vector, blocks: Vector, places: Vector, values: Vector) -> None:
+    size, count = val.shape[1], 0
+    left = np.empty(size)
+    for group in range(ptr.size - 1):
+        for a in range(ptr[group], ptr[group + 1]):
+            for j in range(size):
+                left[j] = 0.0
+                for i in range(size):
+                    left[j] += val[a, i] * blocks[group, i, j]
+            for b in range(ptr[group], ptr[group + 1]):
+                total = 0.0
+                for j in range(size):
+                    total += left[j] * val[b, j]
+                values[places[count]] += total
+                count += 1

@@ -1,0 +1,147 @@
+"""`gauss-seidel`: one contact after another is put right, with the others held.
+
+It needs the bodies' response to a force, so W or a K with small blocks. It factorizes nothing, and does well on dense
+piles, where Newton's method finds no way. Sweeps come in short runs with Nesterov's momentum, and Anderson's
+acceleration mixes the runs. Sliding makes the problem unsymmetric, so momentum can feed an oscillation. It is
+lowered whenever the runs cease to gain.
+"""
+
+from types import ModuleType
+
+import numpy as np
+
+from linsolve.deadline import check_time
+from linsolve.iterative.krylov import norm
+from linsolve.stopwatch import loading
+from sparsecp.methods.base import Stalled
+from sparsecp.methods.friction.base import FrictionMethod, FrictionPoint
+from sparsecp.options import Options
+from sparsecp.preparation.scaled import ScaledProblem
+from sparsecp.problems.arrays import Vector
+from sparsecp.problems.friction import FrictionProblem
+from sparsecp.problems.problem import Problem
+
+# Sweeps in a run. An iteration has so many runs, or this share of all before, if that is more.
+RUN, RUNS, GROWTH = 20, 5, 0.1
+# After so many runs without a gain, the age that sets the momentum is held to this share.
+FRUITLESS, CALMED = 10, 1 / 3
+# Anderson mixes so many runs, with this share of their Gram matrix's trace added. It forgets them if a change grows so.
+DEPTH, DAMPING, SETBACK = 10, 1e-8, 2.0
+# The method has stalled once this multiple of √n sweeps do not halve its least merit.
+PATIENCE = 200
+# Sweeps end early once their changes are this share of the residual that is wanted.
+MARGIN = 0.1
+
+
+def _kernels() -> ModuleType:
+    with loading():
+        from sparsecp.methods.friction import sweep_kernels
+
+    return sweep_kernels
+
+
+class Mixer:
+    """Anderson's acceleration of a map."""
+
+    def __init__(self, n: int) -> None:
+        self._images, self._changes = np.empty((2, DEPTH, n))
+        self._gram = np.empty((DEPTH, DEPTH))
+        self.forget()
+
+    def forget(self) -> None:
+        self._count, self._least = 0, np.inf
+        self._last: tuple[Vector, Vector] | None = None
+
+    def mixed(self, x: Vector, image: Vector) -> Vector:
+        """Where to apply the map next, now that it took x to this `image`."""
+        change = image - x
+        if not (size := norm(change)) <= SETBACK * self._least:
+            self.forget()
+        last, self._last, self._least = self._last, (image, change), min(self._least, size)
+        if last is None:
+            return image
+        slot, self._count = self._count % DEPTH, self._count + 1
+        self._images[slot], self._changes[slot], kept = (
+            image - last[0],
+            change - last[1],
+            min(self._count, DEPTH),
+        )
+        changes, gram = self._changes[:kept], self._gram[:kept, :kept]
+        gram[slot] = gram[:, slot] = np.einsum("ij,j", changes, changes[slot])
+        if not 0 < (lift := DAMPING * gram.trace()) < np.inf:
+            return image
+        weights = np.linalg.solve(gram + lift * np.eye(kept), np.einsum("ij,j", changes, change))
+        return np.asarray(image - np.einsum("i,ij", weights, self._images[:kept]))
+
+
+class Sweeps(FrictionMethod):
+    name = "gauss-seidel"
+    patience = None
+    uses_linear_solver = False
+
+    def __init__(self, scaled: ScaledProblem, patience: float = PATIENCE, enough: float = 0.0) -> None:
+        """It hands over at a merit that is small `enough`."""
+        super().__init__(scaled)
+        self._allowed, self._enough = patience * max(scaled.lower.size**0.5, RUNS), enough
+
+    @classmethod
+    def refusal(cls, problem: Problem, options: Options) -> str | None:
+        if isinstance(problem, FrictionProblem) and problem._dofs and problem._rigid is None:
+            return "needs W, or a K with small diagonal blocks that is not singular; choose auto"
+        return super().refusal(problem, options)
+
+    def start(self, x0: Vector | None) -> FrictionPoint:
+        form, friction = self.form, self.friction
+        r = form.contacts_of(self.state(x0))
+        with friction.stopwatch("sweeps"):
+            response, blocks = form.response, np.zeros((*r.shape, r.shape[1]))
+            _kernels().own_blocks(response.read, response.written, response.size, blocks)
+        self._steps, self._next, self._mixer = _steps(blocks), r.ravel(), Mixer(r.size)
+        self._constants = form.contacts_of(friction.image(form.balanced(0 * r, friction.constants)))
+        self._done, self._least, self._halved_at = 0, np.inf, 0
+        self._oldest, self._least_change, self._fruitless = RUN, np.inf, 0
+        return self._point(r)
+
+    def step(self, point: FrictionPoint) -> FrictionPoint:
+        self._require_progress(point.merit)
+        response, enough = self.form.response, MARGIN * self.scaled.goal
+        shape = (0,) * self._constants.shape[1]
+        given = response.read, response.written, self._steps, self._constants, self.mu, shape, response.size
+        with self.scaled.stopwatch("sweeps"):
+            for _ in range(max(RUNS, int(GROWTH * self._done / RUN))):
+                check_time()
+                r, self._done = self._next.reshape(self._constants.shape).copy(), self._done + RUN
+                change = _kernels().sweep(*given, r, self._oldest, RUN, enough)
+                self._calm(change)
+                self._next = self._mixer.mixed(self._next, r.ravel())
+                if not change > enough:
+                    break
+        return self._point(r)
+
+    def _calm(self, change: float) -> None:
+        self._fruitless = 0 if change < self._least_change else self._fruitless + 1
+        self._least_change = min(self._least_change, change)
+        if self._fruitless == FRUITLESS and self._oldest:
+            self._oldest, self._least_change, self._fruitless = int(CALMED * self._oldest), change, 0
+            self._mixer.forget()
+
+    def _require_progress(self, merit: float) -> None:
+        if merit < self._least / 2:
+            self._least, self._halved_at = merit, self._done
+        if self._done - self._halved_at >= self._allowed or (self._done and merit <= self._enough):
+            raise Stalled(f"{self._done - self._halved_at:,} sweeps gained little")
+
+    def _point(self, r: Vector) -> FrictionPoint:
+        state = self.form.balanced(r, self.friction.constants)
+        return self.point(state, self.friction.image(state), 1.0)
+
+
+def _steps(blocks: Vector) -> Vector:
+    """For `sweep`. The tangential compliance is the largest in any direction, so that no step overshoots."""
+    first, last = blocks[:, 1, 1], blocks[:, -1, -1]
+    mixed = (blocks[:, 1, 2] + blocks[:, 2, 1]) / 2 if blocks.shape[1] == 3 else 0.0
+    compliances = np.column_stack([blocks[:, 0, 0], (first + last) / 2 + np.hypot((first - last) / 2, mixed)])
+    # A direction that nothing moves in has a constant u, and any step finds its force.
+    return np.column_stack(
+        [1 / np.where(compliances > 0, compliances, 1.0), blocks[:, 1, 0], blocks[:, -1, 0]]
+    )

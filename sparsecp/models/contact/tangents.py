@@ -1,0 +1,88 @@
+"""The directions of a contact with friction: the user's tangents, checked, or those that the normals imply."""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from sparsecp.models.contact.bodies import checked_directions
+from sparsecp.problems.arrays import Matrix, Vector, as_matrix
+
+# Directions are dependent if the volume that they span, at unit lengths, is below this.
+LEAST_VOLUME = 1e-6
+# The normals at the nodes of a curved face differ. Beyond this share of the whole, they give no one direction.
+MOST_SPREAD = 0.5
+
+
+def interleaved(normals: Matrix, tangents: Matrix, dimension: int) -> Matrix:
+    """H: each contact's normal, and then its tangents."""
+    contacts = np.arange(normals.shape[1])
+    order = np.column_stack(
+        [contacts, contacts.size + np.arange(tangents.shape[1]).reshape(-1, dimension - 1)]
+    )
+    return as_matrix(sp.hstack([normals, tangents], format="csr")[:, order.ravel()], "tangents", square=False)
+
+
+def given_tangents(value: Any, normals: Matrix, coordinates: Vector | None) -> tuple[Matrix, int]:
+    """They, and the dimension."""
+    tangents, contacts = checked_directions(value, "tangents", "tangent", normals.shape[0]), normals.shape[1]
+    if tangents.shape[1] not in (contacts, 2 * contacts):
+        raise ValueError(
+            f"tangents must have one column for each of the {contacts} contacts in 2-D, or two adjacent ones in 3-D,"
+            f" but has {tangents.shape[1]}"
+        )
+    planar = (
+        tangents.shape[1] == contacts if contacts else coordinates is not None and coordinates.shape[1] == 2
+    )
+    return tangents, 2 if planar else 3
+
+
+def require_independent(H: Matrix, dimension: int) -> None:
+    """A column of zeros passes: it stands for a direction in which the model cannot move."""
+    parts, axes = [sp.csc_array(H)[:, k::dimension] for k in range(dimension)], range(dimension)
+    grams = np.array([[parts[i].multiply(parts[j]).sum(axis=0) for j in axes] for i in axes]).T
+    lengths = np.sqrt(np.diagonal(grams, axis1=1, axis2=2))
+    lengths = np.where(lengths > 0, lengths, 1.0)
+    cosines = grams / lengths[:, :, None] / lengths[:, None, :]
+    cosines[:, axes, axes] = 1.0
+    if (flat := np.linalg.det(cosines) < LEAST_VOLUME**2).any():
+        contact = int(flat.argmax())
+        squares = 1 - cosines[contact] ** 2
+        fault = (
+            "a tangent that is parallel to its normal"
+            if squares[0, 1:].min() < LEAST_VOLUME
+            else "two tangents that are parallel, or in one plane with its normal"
+        )
+        raise ValueError(f"contact {contact} has {fault}")
+
+
+def found_tangents(normals: Matrix, coordinates: Vector | None) -> tuple[Matrix, int]:
+    """Tangents with the weights that each normal has at its nodes, and the dimension."""
+    if coordinates is None or coordinates.shape[1] == 1:
+        raise ValueError("friction needs tangents, or coordinates in two or three dimensions to find them by")
+    dimension, contacts = coordinates.shape[1], normals.shape[1]
+    by_node = sp.csr_array(normals.T).tobsr((1, dimension))
+    pushes, owners = by_node.data[:, 0], np.repeat(np.arange(contacts), np.diff(by_node.indptr))
+    sizes = np.linalg.norm(pushes, axis=1)
+    heaviest = np.lexsort((-by_node.indices, sizes, owners))[np.diff(owners, append=-1) != 0]
+    direction = np.tile(np.eye(dimension)[-1], (contacts, 1))
+    direction[owners[heaviest]] = pushes[heaviest] / sizes[heaviest, None]
+    weights = (pushes * direction[owners]).sum(axis=1)
+    whole, along = (np.bincount(owners, part**2, contacts) for part in (sizes, weights))
+    if (spread := whole - along > MOST_SPREAD**2 * whole).any():
+        raise ValueError(f"contact {spread.argmax()} pushes its nodes in different directions; give tangents")
+    blocks = weights[:, None, None] * frames(direction)[owners]
+    rows = sp.bsr_array(
+        (blocks, by_node.indices, by_node.indptr), shape=(contacts * (dimension - 1), normals.shape[0])
+    )
+    return as_matrix(rows.T, "tangents", square=False), dimension
+
+
+def frames(normals: Vector) -> Vector:
+    """contacts × tangents × axes. The first tangent is near the x axis, unless the normal is; then near y."""
+    if normals.shape[1] == 2:
+        return np.column_stack([normals[:, 1], -normals[:, 0]])[:, None]
+    first = np.eye(3)[1 * (np.abs(normals[:, 0]) > 0.8)]
+    first -= (first * normals).sum(axis=1, keepdims=True) * normals
+    first /= np.linalg.norm(first, axis=1, keepdims=True)
+    return np.stack([first, np.cross(normals, first)], axis=1)

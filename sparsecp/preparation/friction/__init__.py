@@ -1,0 +1,1 @@
+"""A problem with friction as its methods see it."""
