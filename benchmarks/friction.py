@@ -30,8 +30,8 @@ from sparsecp import gallery
 PAGE, PARTS, TOLERANCE = RESULTS / "friction.md", ("public", "pile", "elastic"), 1e-8
 # The mean lead is over the public problems with so many contacts, which are the ones that Siconos runs.
 LARGE = 200
-# Siconos has only the first in two dimensions. It stops on an estimate, so it passes with this multiple of the error.
-SOLVERS, LENIENCE = ("NSGS", "PROX", "NSN_AC"), 2.0
+# Siconos has only the first in two dimensions.
+SOLVERS = ("NSGS", "PROX", "NSN_AC")
 # Our solves are repeated for so many seconds.
 SECONDS = 0.3
 
@@ -57,7 +57,9 @@ def local_form(problem: Any) -> Local:
 
 
 def siconos(local: Local, solvers: tuple[str, ...], limit: float, python: str) -> tuple[str, Record]:
-    """The fastest that passes; else any, with the time limit. Each is stopped once it cannot win."""
+    """The fastest that passes; else the least time after which one gave up or was stopped.
+
+    Each is stopped once it cannot win."""
     best: tuple[str, Record] = ("none in time", {"seconds": limit})
     with tempfile.TemporaryDirectory() as folder:
         local.save(Path(folder))
@@ -66,13 +68,17 @@ def siconos(local: Local, solvers: tuple[str, ...], limit: float, python: str) -
             record = outcome(
                 "peers.siconos_friction:compete",
                 python=[python],
-                limit=min(limit, 2 * best[1]["seconds"] + 0.2),
+                limit=min(limit, 2 * best[1]["seconds"] + 0.2) if "error" in best[1] else limit,
                 **given,
             )
             if record["status"] == "crashed":
-                print(solver, record["message"], file=sys.stderr)
-            if record.get("error", 1) <= LENIENCE * TOLERANCE and record["seconds"] < best[1]["seconds"]:
+                sys.exit(f"Siconos' {solver} failed: {record['message']}")
+            if record.get("error", 1) <= TOLERANCE and (
+                "error" not in best[1] or record["seconds"] < best[1]["seconds"]
+            ):
                 best = solver, record
+            elif record["status"] == "ended" and record["error"] > TOLERANCE and "error" not in best[1]:
+                best = "none passes", {"seconds": min(best[1]["seconds"], record["seconds"])}
     return best
 
 

@@ -1,6 +1,7 @@
 """What the methods for friction share. They keep a state of their own, and show the loop a point in the cones."""
 
 from dataclasses import dataclass
+from functools import cache
 from types import ModuleType
 from typing import TYPE_CHECKING, cast
 
@@ -28,6 +29,7 @@ class FrictionPoint(Point):
     image: Vector
 
 
+@cache
 def law() -> ModuleType:
     with loading():
         from sparsecp.methods.friction import law

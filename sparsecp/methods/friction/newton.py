@@ -130,6 +130,10 @@ class ProximalNewton(FrictionMethod):
         may_undo, self._bold = self._bold or not self.form.elastic, self._bold and reached
         return replace(point, step=0.0) if may_undo and not (reached or after.merit <= point.merit) else after
 
+    def may_sharpen(self, point: FrictionPoint) -> bool:
+        """What is left of E moves an elastic body far more than it shows."""
+        return self.form.elastic and point.step == 1 and not self.scaled.strategy.iterative
+
     def _accuracy(self, point: FrictionPoint) -> float:
         """Eisenstat and Walker's: a step gains no more than the square of the last one's gain."""
         gain = point.merit / max(self._before, point.merit)

@@ -9,8 +9,6 @@ from sparsecp.methods.friction.sweeps import Sweeps
 from sparsecp.preparation.scaled import ScaledProblem
 from sparsecp.problems.arrays import Vector
 
-# The first sweeps go on while this multiple of √n halves their merit. That many cost about ten Newton steps.
-FIRST_PATIENCE = 20
 # If a backend was named, they only start a large problem, and hand over at this merit.
 STARTED = 1e-4
 
@@ -29,7 +27,7 @@ def with_friction(scaled: ScaledProblem, x0: Vector | None) -> Iterator[Stage]:
         yield Stage(ProximalNewton(scaled, SHARP, bold=False), newton.best_x)
         return
     if automatic or n >= ALWAYS_DIRECT:
-        first = Sweeps(scaled, FIRST_PATIENCE, 0.0 if automatic else STARTED)
+        first = Sweeps(scaled, patience=1, enough=0.0 if automatic else STARTED)
         yield Stage(first, x0, shortcut=True)
         x0 = first.best_x
     yield Stage(newton, x0)

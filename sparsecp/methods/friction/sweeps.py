@@ -6,6 +6,7 @@ acceleration mixes the runs. Sliding makes the problem unsymmetric, so momentum 
 lowered whenever the runs cease to gain.
 """
 
+from functools import cache
 from types import ModuleType
 
 import numpy as np
@@ -27,12 +28,15 @@ RUN, RUNS, GROWTH = 20, 5, 0.1
 FRUITLESS, CALMED = 10, 1 / 3
 # Anderson mixes so many runs, with this share of their Gram matrix's trace added. It forgets them if a change grows so.
 DEPTH, DAMPING, SETBACK = 10, 1e-8, 2.0
-# The method has stalled once this multiple of √n sweeps do not halve its least merit.
-PATIENCE = 200
+# So many sweeps cost about as much as ten Newton steps. In space, add one for every so many unknowns.
+TEN_STEPS, UNKNOWNS_PER_SWEEP = 1500, 10
+# The method has stalled once this multiple of them does not halve its least merit.
+PATIENCE = 5
 # Sweeps end early once their changes are this share of the residual that is wanted.
 MARGIN = 0.1
 
 
+@cache
 def _kernels() -> ModuleType:
     with loading():
         from sparsecp.methods.friction import sweep_kernels
@@ -82,7 +86,8 @@ class Sweeps(FrictionMethod):
     def __init__(self, scaled: ScaledProblem, patience: float = PATIENCE, enough: float = 0.0) -> None:
         """It hands over at a merit that is small `enough`."""
         super().__init__(scaled)
-        self._allowed, self._enough = patience * max(scaled.lower.size**0.5, RUNS), enough
+        in_space = scaled.lower.size * (self.form.padding.dimension == 3)
+        self._allowed, self._enough = patience * (TEN_STEPS + in_space / UNKNOWNS_PER_SWEEP), enough
 
     @classmethod
     def refusal(cls, problem: Problem, options: Options) -> str | None:

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from sparsecp.preparation.friction.scaling import ScaledFriction
 
 # The relative residual that a step may leave beside a factor, where a digit costs little.
-DIRECT_ACCURACY = 1e-2
+DIRECT_ACCURACY = 0.03
 # Iterations of GMRES for one step.
 MOST_ITERATIONS = 60
 # Θ of an open contact is infinite, and is taken as this.

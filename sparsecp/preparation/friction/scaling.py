@@ -3,7 +3,6 @@
 from functools import cached_property
 
 import numpy as np
-import scipy.sparse as sp
 
 from linsolve.analysis.structure import Structure
 from linsolve.blocks import takes_multigrid
@@ -11,10 +10,11 @@ from linsolve.sparse.matrices import rescaled, row_of_entries, with_values
 from linsolve.sparse.ranks import ONE_PROCESS
 from linsolve.strategy import Strategy
 from sparsecp.preparation.equilibration import scaled_modes
+from sparsecp.preparation.friction import kernels
 from sparsecp.preparation.friction.forms import Factored, Form, Global, Local, Padding
 from sparsecp.preparation.friction.own_nodes import on_own_nodes
 from sparsecp.preparation.linear import LinearScaling, PreparedMatrix
-from sparsecp.preparation.partition import Partition, connected
+from sparsecp.preparation.partition import Partition
 from sparsecp.preparation.scaled import Gauge, ScaledProblem
 from sparsecp.problems.arrays import ROUNDING, Matrix, Vector
 from sparsecp.problems.cones import Cones
@@ -88,11 +88,11 @@ def _scales(problem: FrictionProblem, prepared: PreparedMatrix) -> Vector:
 
 def _joined(parts: Partition, cones: Cones) -> Partition:
     """The law couples the rows of a contact, also where the matrix does not."""
-    if parts.labels is None or not np.ptp(labels := cones.of(parts.labels), axis=1).any():
+    if parts.labels is None:
         return parts
-    ends = labels[:, :-1].ravel(), labels[:, 1:].ravel()
-    whole = connected(ONE_PROCESS, sp.csr_array((np.ones(ends[0].size), ends), shape=(parts.pieces,) * 2))
-    return whole if whole.labels is None else Partition(ONE_PROCESS, whole.labels[parts.labels], whole.pieces)
+    parents = np.arange(parts.pieces)
+    kernels.join(cones.of(parts.labels), parents)
+    return Partition(ONE_PROCESS, parents[parts.labels], parts.pieces)
 
 
 class ScaledFriction(ScaledProblem):
@@ -137,7 +137,15 @@ class ScaledFriction(ScaledProblem):
     def largest_residual(
         self, x: Vector, y: Vector, y_scale: Vector | float = 1.0, weights: Vector | float = 1.0
     ) -> float:
-        return self.ranks.max(weights * self._cones.residual(x, y * y_scale), 0.0)
+        cones = self._cones
+        y_scale, weights = (np.broadcast_to(factor, x.shape) for factor in (y_scale, weights))
+        factors = cones.of(y_scale)[:, 0], cones.of(weights)[:, 0]
+        largest = kernels.largest_residual(cones.of(x), cones.of(y), cones.mu, *factors)
+        if x.size == cones.mu.size * cones.dimension:
+            return largest
+        others = np.abs(y * y_scale * weights) * (self.lower < self.upper)
+        cones.of(others)[:] = largest
+        return self.ranks.max(others, 0.0)
 
 
 class FrictionScaling(LinearScaling):
