@@ -32,6 +32,8 @@ PAGE, PARTS, TOLERANCE = RESULTS / "friction.md", ("public", "pile", "elastic"),
 LARGE = 200
 # Siconos has only the first in two dimensions.
 SOLVERS = ("NSGS", "PROX", "NSN_AC")
+# Below this ‖q‖ it takes its tolerance as absolute and stops at once, so it is given q over that norm.
+TINY = 1e-15
 # Our solves are repeated for so many seconds.
 SECONDS = 0.3
 
@@ -62,7 +64,8 @@ def siconos(local: Local, solvers: tuple[str, ...], limit: float, python: str) -
     Each is stopped once it cannot win."""
     best: tuple[str, Record] = ("none in time", {"seconds": limit})
     with tempfile.TemporaryDirectory() as folder:
-        local.save(Path(folder))
+        size = np.linalg.norm(local.q)
+        (local._replace(q=local.q / size) if size < TINY else local).save(Path(folder))
         for solver in solvers[: 1 if local.dimension == 2 else None]:
             given = {"solver": solver, "folder": folder, "tol": TOLERANCE, "repeats": 9}
             record = outcome(

@@ -32,8 +32,8 @@ class Engine:
         raise NotImplementedError
 
     def precondition(self, r: Vector) -> Vector:
-        """A quick answer, linear in r: one cycle, or one pass through a factor."""
-        raise NotImplementedError
+        """A quick answer, linear in r: one cycle, or one pass through a factor. By default it is a whole solve."""
+        return self.solve(r, rtol=1e-10, transpose=False).x
 
     def improve(self) -> bool:
         """After a poor answer, prepare in a way that may do better. False if none is left."""

@@ -117,7 +117,7 @@ class Strategy:
 
     def choice_for(self, structure: Structure) -> Choice:
         """The same for a matrix that may never be set, and so must not cost the present one its analysis."""
-        if structure is self.structure:
+        if self._matrix is not None and structure is self.structure:
             return self.choice()
         if structure.matrix is self._taken_up and self._choice is not None:
             return self._choice

@@ -44,7 +44,7 @@ def test_the_configs_are_valid():
     assert configs and all(resolve(tomllib.loads(config), {}) != Options() for config in configs)
 
 
-@pytest.mark.parametrize("module", ["sparsecp.solve", "linsolve.solver"])
+@pytest.mark.parametrize("module", ["sparsecp.solve", "sparsecp.problems.friction", "linsolve.solver"])
 def test_the_examples_in_docstrings(module):
     failed, attempted = doctest.testmod(importlib.import_module(module))
     assert attempted and not failed

@@ -190,6 +190,12 @@ class FrictionModel(Model[F]):
             return f"tie {row - problem.n + problem._ties}"
         return f"the {'slip' if part else 'gap'} of contact {contact}"
 
+    def remedy(self) -> str:
+        return (
+            "Coulomb's law may have no solution, as for a free body that is pushed harder than friction can hold."
+            " If it has one, try smaller load steps, another x0, or a larger tol."
+        )
+
     def figures(self, x: Vector) -> dict[str, float]:
         states, residual = self.problem.states(x), self.region.residual(x, self.problem.f(x))
         counts = {f"{state}_contacts": int(np.sum(states == state)) for state in STATES}

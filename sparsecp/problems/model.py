@@ -132,6 +132,10 @@ class Model(Generic[P]):
         """What a row stands for."""
         return f"row {row}"
 
+    def remedy(self) -> str | None:
+        """What to try after a stall, in place of the general advice."""
+        return None
+
     def constraint_rows(self) -> Vector | None:
         """A mask of the rows that are constraints. A contradiction among them alone is told before others."""
         return None

@@ -57,7 +57,7 @@ def failed(
         state += ". The worst rows are " + ", ".join(
             f"{model.name(row).removeprefix('row ')} ({residual:.1e})" for row, residual in worst_rows
         )
-    remedy = "" if verdict.rounded else REMEDIES[status]
+    remedy = "" if verdict.rounded else (status is Status.STALLED and model.remedy()) or REMEDIES[status]
     if verdict.drowned and status in (Status.STALLED, Status.ITERATION_LIMIT):
         remedy = "There is no solution, or floating point cannot resolve it so far from the origin."
     elif verdict.objection and (verdict.objection.remedy or verdict.objection.excess <= 1):

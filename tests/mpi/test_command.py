@@ -63,6 +63,14 @@ def test_bad_input_is_told_once(command, problem, words, cause):
     assert done.stderr.count("sparsecp: error") == 1 and cause in done.stderr
 
 
+def test_friction_is_refused_on_two_ranks_and_takes_petsc_on_one(command, tmp_path):
+    write_problem(tmp_path / "block.npz", gallery.sheared_block(5))
+    done = command(2, "block.npz")
+    assert done.returncode == 2 and done.stderr.count("MPI is not offered for a problem with friction") == 1
+    summary = json.loads(command(None, "block.npz --linear-solver petsc --json").stdout)
+    assert summary["success"] and summary["linear_solver"] == "petsc"
+
+
 def test_a_limit_gives_status_1_and_the_best_point(command, problem, tmp_path):
     done = command(2, "problem.npz --max-iter 1 --json -o x.npz")
     assert done.returncode == 1 and json.loads(done.stdout)["status"] == "iteration_limit"

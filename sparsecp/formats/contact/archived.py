@@ -7,6 +7,7 @@ readers without friction refuse.
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import scipy.sparse as sp
 
 from sparsecp.formats import npz, stored
@@ -61,5 +62,7 @@ def _value(source: Source, archive: npz.Archive, name: str) -> Any:
     if name not in _MATRICES or f"{name}_data" not in archive.members:
         return archive[name]
     data, indices, indptr, shape = (archive[f"{name}_{part}"] for part in _PARTS)
+    if data.ndim != 1 or indices.shape != data.shape or np.ravel(indptr)[-1:].tolist() != [data.size]:
+        raise source.error(f"{name}_data and {name}_indices must have as many entries as {name}_indptr ends at")
     shape = stored.whole_numbers(source, shape, f"{name}_shape", 2)
     return stored.from_compressed(source, name, shape, indptr, indices, data, by_rows=True)

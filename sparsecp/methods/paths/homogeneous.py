@@ -71,8 +71,8 @@ class _OnTheCurve(Method[HomogeneousPoint]):
         )
         ranks = model_of(problem).ranks
         first = ranks.min(ranks.first_row + np.flatnonzero(unsuited).astype(float))
-        if first == np.inf:
-            return super().refusal(problem, options)
+        if (reason := super().refusal(problem, options)) or first == np.inf:
+            return reason
         return (
             f"needs exactly one bound on each variable, but x[{first:.0f}] is free or two-sided."
             " Every other method takes such bounds."

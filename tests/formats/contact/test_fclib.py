@@ -53,9 +53,12 @@ def test_a_local_problem_gives_its_normal_part(h5py, tmp_path, layout):
     assert lcp.M.toarray().tolist() == [[1, 3], [9, 11]] and lcp.q.tolist() == [-1, -3]
 
 
-def test_friction_is_refused_with_the_hint(h5py, tmp_path):
-    with pytest.raises(FormatError, match="--frictionless"):
-        sparsecp.read(saved(h5py, tmp_path, local()))
+def test_friction_and_bilateral_constraints_are_read(h5py, tmp_path):
+    V = np.array([[1.0], [0], [2], [3]])
+    ties = members("V", V, "csc") | members("R", [[7.0]]) | {"vectors/s": [8.0]}
+    problem = sparsecp.read(saved(h5py, tmp_path, local() | ties))
+    assert np.array_equal(problem.W.toarray(), np.block([[W, V], [V.T, 7]])) and problem.q[-1] == 8
+    assert (problem.mu.tolist(), problem.dimension, problem.lower[-1]) == ([0.5, 0], 2, -np.inf)
 
 
 def test_a_global_problem_stored_as_one_triangle_is_mirrored(h5py, tmp_path):
@@ -81,7 +84,7 @@ def test_a_global_problem_stored_as_one_triangle_is_mirrored(h5py, tmp_path):
         ({"W/nz": [-7]}, "nz must be"),
         ({"W/i": np.full(16, 4)}, "outside 0 to 3"),
         ({"W/n": [2**40]}, "raise max_bytes"),
-        ({"V/m": [1]}, "bilateral"),
+        ({"V/m": [1]}, "V/n is missing"),
     ],
 )
 def test_faults_are_refused_with_file_and_cause(h5py, tmp_path, change, message):

@@ -82,8 +82,10 @@ def test_a_local_contact_problem_gives_its_normal_part(tmp_path):
     text = f"3 1\n{LCP[2:]}0.3\n"
     lcp = read(tmp_path, text, "contact", frictionless=True)
     assert lcp.M.toarray().tolist() == [[4.5]] and lcp.q.tolist() == [-1]
-    with pytest.raises(FormatError, match="mu up to 0.3.*--frictionless"):
-        read(tmp_path, text, "contact")
+    whole = read(tmp_path, text, "contact")
+    assert (whole.n, whole.mu.tolist(), whole.W[0, 0]) == (3, [0.3], 4.5)
+    with pytest.raises(FormatError, match="contact 0 is -0.3"):
+        read(tmp_path, text.replace("0.3", "-0.3"), "contact")
     assert read(tmp_path, text.replace("0.3", "0"), "contact").n == 1
 
 
