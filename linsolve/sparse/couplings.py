@@ -18,8 +18,19 @@ class Couplings(NamedTuple):
     @classmethod
     def of(cls, transpose: Matrix, size: int) -> Self:
         """From Hᵀ, whose rows come in groups of this size."""
-        blocks = transpose.tobsr((size, 1))
-        return cls(blocks.indptr.astype(np.int64), blocks.indices.astype(np.uint32), blocks.data[:, :, 0])
+        ptr, idx = np.zeros(transpose.shape[0] // size + 1, np.int64), np.empty(transpose.nnz, np.uint32)
+        _group(
+            transpose.indptr,
+            transpose.indices,
+            transpose.data,
+            transpose.shape[1],
+            ptr,
+            idx,
+            np.empty((0, size)),
+        )
+        val = np.zeros((ptr[-1], size))
+        _group(transpose.indptr, transpose.indices, transpose.data, transpose.shape[1], ptr, idx, val)
+        return cls(ptr, idx[: ptr[-1]], val)
 
     @classmethod
     def identity(cls, n: int, size: int) -> Self:
@@ -35,6 +46,23 @@ class Couplings(NamedTuple):
 
     def add(self, blocks: Vector, places: Vector, values: Vector) -> None:
         _add(*self, blocks, places, values)
+
+
+@kernel
+def _group(
+    indptr: Vector, indices: Vector, data: Vector, n: int, ptr: Vector, idx: Vector, val: Vector
+) -> None:
+    """Fill in `ptr` and `idx`, and `val` too if it has any rows."""
+    slot, size, count = np.full(n, -1, np.int64), val.shape[1], 0
+    for group in range(ptr.size - 1):
+        for i in range(size):
+            for k in range(indptr[size * group + i], indptr[size * group + i + 1]):
+                column = np.uint64(indices[k])
+                if slot[column] < ptr[group]:
+                    slot[column], idx[count], count = count, column, count + 1
+                if len(val):
+                    val[slot[column], i] = data[k]
+        ptr[group + 1] = count
 
 
 @kernel

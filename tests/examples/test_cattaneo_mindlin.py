@@ -20,7 +20,9 @@ def test_the_stick_zone_and_the_shear_converge_there_and_back(example):
             found = surfaces[name]
             assert 0.3 < stuck / found.half_width < 0.9
             assert abs(found.stuck - stuck) <= np.interp(stuck, found.x, found.widths)
-            errors.append(np.abs(found.shear - shear) @ found.widths / (surfaces["sheared"].shear @ found.widths))
+            errors.append(
+                np.abs(found.shear - shear) @ found.widths / (surfaces["sheared"].shear @ found.widths)
+            )
     coarse, fine = np.reshape(errors, (2, 2))
     assert (fine < coarse / 3).all() and fine.max() < 0.05
 

@@ -63,6 +63,8 @@ def _value(source: Source, archive: npz.Archive, name: str) -> Any:
         return archive[name]
     data, indices, indptr, shape = (archive[f"{name}_{part}"] for part in _PARTS)
     if data.ndim != 1 or indices.shape != data.shape or np.ravel(indptr)[-1:].tolist() != [data.size]:
-        raise source.error(f"{name}_data and {name}_indices must have as many entries as {name}_indptr ends at")
+        raise source.error(
+            f"{name}_data and {name}_indices must have as many entries as {name}_indptr ends at"
+        )
     shape = stored.whole_numbers(source, shape, f"{name}_shape", 2)
     return stored.from_compressed(source, name, shape, indptr, indices, data, by_rows=True)

@@ -6,6 +6,9 @@ from linsolve.sparse.compiling import kernel
 from linsolve.sparse.couplings import Couplings
 from sparsecp.problems.arrays import Vector
 
+# A contact that stays open by this many times the last sweep's largest change is left out, for so many sweeps at most.
+REACH, NAP = 10.0, 10
+
 
 @kernel
 def own_blocks(A: Couplings, B: Couplings, size: int, out: Vector) -> None:
@@ -47,11 +50,15 @@ def sweep(
             for j in range(len(shape)):
                 state[b_idx[b]] += b_val[b, j] * r[k, j]
     last, last_state, spatial, largest, age = r.copy(), state.copy(), len(shape) == 3, np.inf, 0
-    for _ in range(sweeps):
-        momentum, largest, agreement = age / (age + 3), 0.0, 0.0
+    awake, count = np.empty(mu.size, np.uint32), 0
+    for done in range(sweeps):
+        momentum, reach, largest, agreement = age / (age + 3), REACH * largest, 0.0, 0.0
+        everyone = done % NAP == 1 or not done
+        visits, count = mu.size if everyone else count, 0
         for i in range(state.size):
             state[i], last_state[i] = state[i] + momentum * (state[i] - last_state[i]), state[i]
-        for k in range(mu.size):
+        for visit in range(visits):
+            k = np.uint32(visit) if everyone else awake[visit]
             gap, first, second = constants[k, 0], constants[k, 1], constants[k, 2] if spatial else 0.0
             for a in range(np.uint64(a_ptr[k]), np.uint64(a_ptr[k + 1])):
                 moved = state[a_idx[a]]
@@ -77,7 +84,8 @@ def sweep(
                 agreement += change_2 * (new_2 - r[k, 2])
                 last[k, 2], r[k, 2] = r[k, 2], new_2
             change = max(abs(change_n), abs(change_1), abs(change_2))
-            largest = max(largest, change)
+            largest, awake[count] = max(largest, change), k
+            count += not (gap > reach and new_n == 0 and change == 0 and last[k, 0] == 0)
             for b in range(np.uint64(b_ptr[k]), np.uint64(b_ptr[k + 1] if change > 0 else 0)):
                 push = b_val[b, 0] * change_n + b_val[b, 1] * change_1
                 state[b_idx[b]] += push + (b_val[b, 2] * change_2 if spatial else 0.0)
