@@ -107,7 +107,7 @@ class BlockSystem:
 
     @property
     def damped(self) -> bool:
-        """Whether G may be as large as it likes. An iterative backend cannot otherwise cope with that."""
+        """Whether G may be as large beside J as the precision allows. Other iterations cannot cope with that."""
         return self._on_nodes or not self._strategy.iterative
 
     @cached_property

@@ -14,7 +14,7 @@ def example():
 
 def test_the_stick_zone_and_the_shear_converge_there_and_back(example):
     errors = []
-    for elements in 16, 64:
+    for elements in 16, 96:
         surfaces = example["load_steps"](elements)
         for name, (stuck, shear) in example["theory"](surfaces).items():
             found = surfaces[name]

@@ -15,6 +15,7 @@ from linsolve.names import BUILT_IN
 from linsolve.sparse.couplings import Couplings
 from linsolve.stopwatch import Stopwatch
 from linsolve.strategy import Strategy
+from sparsecp.methods.friction.newton import LEAST_SINGLE_PULL
 
 
 def semidefinite(rng, count, size, rank):
@@ -50,7 +51,7 @@ def test_unsymmetric_blocks_and_bad_ones():
             solver.factorize(blocks=wrong)
 
 
-def test_one_hierarchy_serves_blocks_of_any_stiffness_and_direction():
+def test_one_hierarchy_serves_blocks_of_any_direction_as_stiff_as_friction_makes_them():
     body, rng = solid((10, 10, 10)), np.random.default_rng(0)
     held, touched = body.face(2, 1), np.flatnonzero(body.face(2, 0))
     transpose, kept = sp.eye_array(held.size, format="csr")[touched], ~held
@@ -58,7 +59,7 @@ def test_one_hierarchy_serves_blocks_of_any_stiffness_and_direction():
     given = Structure(body.K, body.modes()), Couplings.of(transpose, 3), np.where(held, np.inf, 0.0)
     system = BlockSystem(strategy, *given)
     blocks = semidefinite(rng, touched.size // 3, 3, 2)
-    for stiffness in 1e-4, 1e2, 1e4, 1e6, 0.1:
+    for stiffness in np.array([1e-3, 1e3, 1 / LEAST_SINGLE_PULL, 1]) * body.K.diagonal()[touched].mean():
         system.factorize(stiffness * blocks)
         whole = body.K + stiffness * transpose.T @ sp.block_diag(list(blocks)) @ transpose
         b = kept * rng.normal(size=held.size)

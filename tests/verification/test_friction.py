@@ -1,9 +1,13 @@
 """What is refused with friction: wrong answers, in any units, and problems that have none."""
 
+import re
+import warnings
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
 from rubbing import planted_local
+from solids import solid
 
 from sparsecp import FrictionProblem, from_contact, gallery, solve
 
@@ -78,3 +82,32 @@ def test_a_body_that_can_drift_is_told_from_one_that_friction_holds():
 def test_problems_that_need_no_force(q):
     result = solve(FrictionProblem(np.eye(len(q)), q, 0.3))
     assert result.success and result.iterations == 0 and not result.x.any()
+
+
+def pushed_block(seed, push, mu):
+    body = solid((5, 5, 3))
+    floor = np.flatnonzero(body.face(2, 0))[2::3]
+    K = (body.K * 10 ** np.random.default_rng(seed).uniform(4, 7)).astype(np.float32)
+    load, normals = np.tile([push, 0, -1], len(body.points)), np.eye(body.points.size)[:, floor]
+    return from_contact(K, load, normals, 0, friction=mu, coordinates=body.points)
+
+
+def test_the_rounding_of_K_never_stops_a_sliding_body_unsaid():
+    """The push is 1.5 times what friction holds, so a false stiffness carries a third of it, or pulls the wrong way."""
+    outcomes = set()
+    for seed in range(8):
+        problem = pushed_block(seed, 0.03, 0.02)
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            result = solve(problem, max_iter=25)
+        outcomes.add(result.status == "solved")
+        if result.status == "solved":
+            assert problem.displacements(result.x)[::3].mean() > 0
+            assert float(re.search(r"carries ([\d.]+)%", str(caught[0].message))[1]) > 30
+    assert outcomes == {True, False}
+
+
+@pytest.mark.filterwarnings("ignore:A stiffness as small")
+def test_friction_holds_a_body_whose_K_is_rounded():
+    for seed in range(4):
+        assert solve(pushed_block(seed, 0.01, 0.02)).status == "solved"

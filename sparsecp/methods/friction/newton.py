@@ -26,6 +26,8 @@ from sparsecp.problems.arrays import Vector
 
 # The proximal weight δ: at the start, and its limits. A plain iterative backend cannot take less than the first.
 FIRST_PULL, LEAST_PULL, MOST_PULL = 1e-2, 1e-8, 1.0
+# Multigrid works in single precision. With a smaller δ, it loses a node's own stiffness beside 1/δ.
+LEAST_SINGLE_PULL = 1e-5
 # Its factor after an iteration of one or two steps, of more, and after a failed one.
 QUICK, SLOW, FAILED = 0.2, 0.5, 4.0
 # The factors of ρ after a success and after a failure.
@@ -151,7 +153,8 @@ class ProximalNewton(FrictionMethod):
 
     def _adapt(self, reached: bool, steps: int, sigma: float) -> None:
         factor = FAILED if not reached else QUICK if steps <= 2 else SLOW
-        least = LEAST_PULL if self.form.system.damped else FIRST_PULL
+        iterative = LEAST_SINGLE_PULL if self.form.system.damped else FIRST_PULL
+        least = iterative if self.scaled.strategy.iterative else LEAST_PULL
         self._delta = min(max(factor * self._delta, least), MOST_PULL)
         self._rho = max(EASED * self._rho, self.weight) if reached else STIFFENED * self._rho
         self._limit = sigma if reached else 2 * sigma

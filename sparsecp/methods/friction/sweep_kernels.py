@@ -45,10 +45,10 @@ def sweep(
     against it. Returns the largest change of the last sweep, which ends them once it is small `enough`.
     """
     (a_ptr, a_idx, a_val), (b_ptr, b_idx, b_val), state = A, B, np.zeros(size)
-    for k in range(mu.size):
-        for b in range(b_ptr[k], b_ptr[k + 1]):
+    for contact in range(mu.size):
+        for b in range(b_ptr[contact], b_ptr[contact + 1]):
             for j in range(len(shape)):
-                state[b_idx[b]] += b_val[b, j] * r[k, j]
+                state[b_idx[b]] += b_val[b, j] * r[contact, j]
     last, last_state, spatial, largest, age = r.copy(), state.copy(), len(shape) == 3, np.inf, 0
     awake, count = np.empty(mu.size, np.uint32), 0
     for done in range(sweeps):
@@ -58,7 +58,7 @@ def sweep(
         for i in range(state.size):
             state[i], last_state[i] = state[i] + momentum * (state[i] - last_state[i]), state[i]
         for visit in range(visits):
-            k = np.uint32(visit) if everyone else awake[visit]
+            k = np.uint32(visit if everyone else awake[visit])
             gap, first, second = constants[k, 0], constants[k, 1], constants[k, 2] if spatial else 0.0
             for a in range(np.uint64(a_ptr[k]), np.uint64(a_ptr[k + 1])):
                 moved = state[a_idx[a]]

@@ -82,7 +82,12 @@ class UncondensedModel(ConstrainedModel[Uncondensed], ContactModel[Uncondensed])
         real = np.abs(motions.stiffness) > ASSEMBLED  # any less, and the solver's own rounding is as large
         real &= ~problem._bodies.held_by_ties
         carried = np.minimum(np.abs(net), np.abs(motions.stiffness * moved))
-        return np.where(real & (terms[in_body] > 0), 2 * carried / (terms[in_body] + carried), 0.0)
+        shares = np.where(real & (terms[in_body] > 0), 2 * carried / (terms[in_body] + carried), 0.0)
+        return np.maximum(shares, self._carried_in_sliding(x, y, real * moved, carried))
+
+    def _carried_in_sliding(self, x: Vector, y: Vector, moved: Vector, carried: Vector) -> Vector | float:
+        """The same share, of the forces along the way that a body has slid. Without friction there are none."""
+        return 0.0
 
     def _moved_rigidly(self, x: Vector, y: Vector) -> Vector:
         """The dofs of the large bodies that carry their load by no more than the rounding of K, as x moves them."""
@@ -103,7 +108,7 @@ class UncondensedModel(ConstrainedModel[Uncondensed], ContactModel[Uncondensed])
             return []
         shares = self._carried_by_rounding(x, y)
         if shares.max(initial=0.0) > CARRIED_SILENTLY:
-            return [HELD_BY_ROUNDING.format(f"{shares.max():.1%}", self._body(shares == shares.max()))]
+            return [HELD_BY_ROUNDING.format(f"{shares.max():.2%}", self._body(shares == shares.max()))]
         if (rigid := self._moved_rigidly(x, y)).size:
             return [HELD_BY_ROUNDING.format("much", f"the body with {problem._bodies.names(rigid)}")]
         if not motions.stiffness.size:

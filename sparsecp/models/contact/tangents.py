@@ -12,6 +12,8 @@ from sparsecp.problems.arrays import Matrix, Vector, as_matrix
 LEAST_VOLUME = 1e-6
 # The normals at the nodes of a curved face differ. Beyond this share of the whole, they give no one direction.
 MOST_SPREAD = 0.5
+# Nor can a curved face make one of a contact's directions this many times as long as another.
+MOST_UNLIKE = 2.0
 
 
 def interleaved(normals: Matrix, tangents: Matrix, dimension: int) -> Matrix:
@@ -34,7 +36,35 @@ def given_tangents(value: Any, normals: Matrix, coordinates: Vector | None) -> t
     planar = (
         tangents.shape[1] == contacts if contacts else coordinates is not None and coordinates.shape[1] == 2
     )
-    return tangents, 2 if planar else 3
+    dimension = 2 if planar else 3
+    if contacts and coordinates is not None and coordinates.shape[1] > 1:
+        _require_at_nodes(tangents, normals, dimension, coordinates.shape[1])
+    return tangents, dimension
+
+
+def _require_at_nodes(tangents: Matrix, normals: Matrix, dimension: int, axes: int) -> None:
+    """Where the dofs are those of nodes, a contact's directions belong to the same ones, with like weights."""
+    if dimension != axes:
+        raise ValueError(
+            f"the coordinates have {axes} axes, so tangents must have {axes - 1} for each contact,"
+            f" but has {dimension - 1}"
+        )
+    dofs, owners = np.arange(normals.shape[0]), np.arange(tangents.shape[1]) // (dimension - 1)
+    nodes = sp.csr_array((np.ones(dofs.size), (dofs // axes, dofs)))
+    along, across = nodes @ tangents.power(2), (nodes @ normals.power(2))[:, owners]
+    squares: tuple[Vector, Vector] = along.sum(axis=0), across.sum(axis=0)
+    both = (squares[0] > 0) & (squares[1] > 0)
+    if (apart := both & (along.multiply(across).sum(axis=0) == 0)).any():
+        raise ValueError(
+            f"contact {owners[apart.argmax()]} has a tangent at other nodes than its normal."
+            " A contact's tangents stand in adjacent columns."
+        )
+    if (unlike := both & (np.maximum(*squares) > MOST_UNLIKE**2 * np.minimum(*squares))).any():
+        worst = unlike.argmax()
+        raise ValueError(
+            f"contact {owners[worst]} has a tangent {np.sqrt(squares[0][worst] / squares[1][worst]):.3g} times as"
+            " long as its normal, which would multiply its coefficient of friction. Give them the same weights."
+        )
 
 
 def require_independent(H: Matrix, dimension: int) -> None:

@@ -29,7 +29,7 @@ def largest_residual(r: Vector, u: Vector, mu: Vector, u_scales: Vector, weights
 
 
 @inner
-def _root(parents: Vector, label: int) -> int:
+def _root(parents: Vector, label: np.int64) -> np.int64:
     while parents[label] != label:
         parents[label] = parents[parents[label]]
         label = parents[label]
@@ -43,4 +43,4 @@ def join(labels: Vector, parents: Vector) -> None:
         for i in range(1, labels.shape[1]):
             parents[_root(parents, np.int64(labels[k, i]))] = _root(parents, np.int64(labels[k, 0]))
     for label in range(parents.size):
-        parents[label] = _root(parents, label)
+        parents[label] = _root(parents, np.int64(label))

@@ -34,9 +34,8 @@ def on_own_nodes(structure: Structure, transpose: Matrix, dimension: int) -> tup
 
     def as_rows(values: Vector) -> Matrix:
         pattern = idx.astype(transpose.indices.dtype), ptr.astype(transpose.indices.dtype)
-        rows: Matrix = sp.bsr_array(
-            (values[:, :, None], pattern[0], pattern[1]), shape=transpose.shape
-        ).tocsr()
+        blocks = values[:, :, None].astype(np.float64, copy=False)
+        rows: Matrix = sp.csr_array(sp.bsr_array((blocks, pattern[0], pattern[1]), shape=transpose.shape))
         rows.eliminate_zeros()
         return rows
 

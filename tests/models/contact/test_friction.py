@@ -156,3 +156,16 @@ def test_compare_and_the_report(tmp_path):
     }
     sparsecp.report.write(tmp_path / "page.html", solve(problem, max_iter=1), problem)
     assert "proximal-newton" in (tmp_path / "page.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    ("tangents", "words"),
+    [
+        (AXES[:, [0, 3]], "3 axes, so tangents must have 2"),
+        (AXES[:, [0, 3, 1, 4]], "contact 0 has a tangent at other nodes"),
+        (AXES[:, [0, 1, 3, 4]] * [1, 1, 9, 9], "contact 1 has a tangent 9 times as long"),
+    ],
+)
+def test_coordinates_show_tangents_that_would_give_another_law(tangents, words):
+    with pytest.raises(ValueError, match=words):
+        from_contact(**TWO | {"tangents": tangents, "coordinates": np.eye(2, 3)})
