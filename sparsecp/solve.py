@@ -152,7 +152,7 @@ class Solver:
     def _guess(self) -> Vector | None:
         if len(self._solutions) == 2 and isinstance(self._problem, LCP):
             return extrapolated(self._problem, *self._solutions)
-        return self._solutions[-1] if self._solutions else None
+        return self._solutions[-1] if self._solutions else model_of(self._problem).guess()
 
 
 def _checked(problem: object) -> Problem:

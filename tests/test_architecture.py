@@ -32,7 +32,7 @@ LAYERS = [
     "sparsecp.comparison sparsecp.distributed",
     "sparsecp.report",
     "sparsecp",
-    "sparsecp.cli",
+    "sparsecp.cli sparsecp.pyomo",
     "sparsecp.__main__",
 ]
 LEVELS = {part: level for level, parts in enumerate(LAYERS) for part in parts.split()}

@@ -7,7 +7,7 @@ from types import ModuleType
 
 import sparsecp
 from linsolve.settings import chosen
-from sparsecp.cli import backends, compare, generate, solve
+from sparsecp.cli import ampl, backends, compare, generate, solve
 from sparsecp.cli.console import BAD_INPUT, NOT_SOLVED, note
 from sparsecp.cli.parser import Parser
 
@@ -44,6 +44,8 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _dispatch(words: list[str]) -> int:
+    if ampl.FLAG in words[1:]:
+        return ampl.run(words)
     if not words or words[0].startswith("-"):
         _overview().read(words[:1])
         raise ValueError(f"give a command: {', '.join(COMMANDS)}. See sparsecp --help")
@@ -57,7 +59,7 @@ def _dispatch(words: list[str]) -> int:
 def _overview() -> Parser:
     commands = "\n".join(f"  {name:<10}{command.__doc__}" for name, command in COMMANDS.items())
     parser = Parser("sparsecp", f"{sparsecp.__doc__}\n\ncommands:\n{commands}")
-    parser.usage = "sparsecp COMMAND ..."
+    parser.usage = "sparsecp COMMAND ...\n       sparsecp STUB -AMPL [key=value ...]"
     parser.epilog = "sparsecp COMMAND --help lists a command's flags."
-    parser.add_argument("--version", action="version", version=f"sparsecp {sparsecp.__version__}")
+    parser.add_argument("-v", "--version", action="version", version=f"sparsecp {sparsecp.__version__}")
     return parser

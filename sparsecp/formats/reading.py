@@ -13,6 +13,8 @@ from sparsecp.formats.contact import archived, fclib, siconos
 from sparsecp.formats.contact.friction import without_friction
 from sparsecp.formats.matlab import arrays as matlab_arrays
 from sparsecp.formats.matlab import problems as matlab
+from sparsecp.formats.nl import header as nl_header
+from sparsecp.formats.nl import reading as nl
 from sparsecp.formats.vectors import read_vector
 from sparsecp.problems.problem import LCP, Problem
 from sparsecp.text.source import PathLike, Source
@@ -30,6 +32,7 @@ _READERS: dict[str, tuple[Callable[..., stored.LinearParts | Problem], tuple[str
     "siconos-relay": (siconos.read_relay, _BOUNDS),
     "siconos-contact": (siconos.read_contact, ("frictionless",)),
     "tntp": (tntp.read_problem, ("q", "toll_weight", "distance_weight")),
+    "nl": (nl.read_problem, ()),
 }
 FORMATS = tuple(_READERS)
 
@@ -41,6 +44,7 @@ _BY_SUFFIX = {
     ".hdf5": "fclib",
     ".h5": "fclib",
     ".tntp": "tntp",
+    ".nl": "nl",
 }
 
 
@@ -112,6 +116,8 @@ def _detected(source: Source) -> str:
         return "mtx"
     if tntp.has_metadata(source):
         return "tntp"
+    if nl_header.SIGNATURE.match(source.opening()):
+        return "nl"
     suffixes = [s for s in Path(source.path.lower()).suffixes if s not in (".gz", ".bz2", ".xz")]
     if suffixes and suffixes[-1] in _BY_SUFFIX:
         return _BY_SUFFIX[suffixes[-1]]

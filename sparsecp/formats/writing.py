@@ -1,7 +1,7 @@
 """Write problems and solutions in the format that the file's name asks for."""
 
 import contextlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +15,7 @@ from sparsecp.problems.friction import Affine, FrictionProblem
 from sparsecp.problems.model import model_of
 from sparsecp.problems.problem import LCP, Problem
 from sparsecp.text.source import PathLike
+from sparsecp.text.tables import printable
 
 PROBLEM_SUFFIXES = (".npz", ".mtx", ".mat", *fclib_writing.SUFFIXES)
 SOLUTION_SUFFIXES = (".npz", ".mtx", ".csv", *fclib_writing.SUFFIXES)
@@ -56,7 +57,8 @@ def write_solution(
     """Write x and y = f(x) at full precision.
 
     An .npz file holds `x`, `y`, `status` and the further `arrays`. An .mtx file holds x, with the status in
-    a comment. A .csv file has the columns x and y, under a comment line unless the status is `solved`.
+    a comment. A .csv file has the columns x and y, under a comment line unless the status is `solved`, and a third
+    with the names if the `problem` has any.
     An .hdf5 file is FCLIB's: the `problem`, which must have friction, and the group /solution.
     """
     check_writable(path, SOLUTION_SUFFIXES)
@@ -68,6 +70,7 @@ def write_solution(
         raise ValueError(f"arrays must not use the name {stored.listed(taken)}")
     note = f"status={status}" + ("" if status == "solved" else " (NOT SOLVED: the best point found)")
     suffix = Path(path).suffix.lower()
+    labels = None if problem is None else model_of(problem).labels()
     with replacing(path) as temporary:
         if suffix == ".npz":
             npz.write_arrays(temporary, {"x": x, "y": y, "status": status, **(arrays or {})})
@@ -76,7 +79,7 @@ def write_solution(
         elif suffix == ".mtx":
             matrix_market.write_matrix(temporary, x, note)
         else:
-            _write_csv(temporary, x, y, "" if status == "solved" else f"# {note}\n")
+            _write_csv(temporary, x, y, "" if status == "solved" else f"# {note}\n", labels)
 
 
 def check_holds(path: PathLike, problem: Problem) -> None:
@@ -110,9 +113,20 @@ def _write_with_siblings(path: Path, lcp: LCP) -> list[Path]:
     return [path, *siblings]
 
 
-def _write_csv(path: Path, x: Vector, y: Vector, comment: str) -> None:
-    with path.open("w", encoding="ascii", newline="\n") as file:
+def _write_csv(path: Path, x: Vector, y: Vector, comment: str, labels: Sequence[str] | None) -> None:
+    with path.open("w", encoding="utf-8", newline="\n") as file:
+        if labels is not None:
+            rows = zip(x.tolist(), y.tolist(), map(_as_text, labels), strict=True)
+            file.write(f"{comment}x,y,name\n")
+            file.writelines(f"{value!r},{image!r},{name}\n" for value, image, name in rows)
+            return
         file.write(f"{comment}x,y\n")
         for start in range(0, x.size, _CSV_ROWS):
-            rows = np.column_stack([x[start : start + _CSV_ROWS], y[start : start + _CSV_ROWS]])
-            file.write("%r,%r\n" * len(rows) % tuple(rows.ravel().tolist()))
+            pairs = np.column_stack([x[start : start + _CSV_ROWS], y[start : start + _CSV_ROWS]])
+            file.write("%r,%r\n" * len(pairs) % tuple(pairs.ravel().tolist()))
+
+
+def _as_text(label: str) -> str:
+    """A cell that no spreadsheet takes for a formula. Pyomo and AMPL mean the same by either kind of quote."""
+    label = printable(label).replace('"', "'")
+    return f'"{label}"' if label[:1].isalpha() or label[:1] == "_" else f'"\'{label}"'

@@ -5,7 +5,7 @@ registers that with `@model_of.register(ItsProblem)`.
 """
 
 import copy
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, fields
 from functools import singledispatch
 from typing import Any, Generic, TypeAlias, TypeVar
@@ -100,6 +100,10 @@ class Model(Generic[P]):
         """A point strictly inside the region at which a cold start should begin."""
         return None
 
+    def guess(self) -> Vector | None:
+        """The x0 that came with the problem."""
+        return None
+
     def chooses_units(self) -> bool:
         """Whether the model has put a nonlinear problem in the units in which it is to be solved."""
         return False
@@ -148,6 +152,10 @@ class Model(Generic[P]):
         )
 
     # The answer
+
+    def labels(self) -> Sequence[str] | None:
+        """The names that the user gave the unknowns."""
+        return None
 
     def figures(self, x: Vector) -> dict[str, float]:
         """Numbers for the summary of a solve, beside the objective."""

@@ -58,7 +58,7 @@ class Interior(Method[InteriorPoint]):
         x, y, s, z = self._inside(x0)
         self._weigh(y, s, z)
         point = self._point(x, y, s, z, 0.0)
-        self._first_merit = point.merit
+        self._first_merit = point.merit or 1.0  # 0 at a solution to which the model objects
         return point
 
     def _inside(self, x0: Vector | None) -> tuple[Vector, ...]:

@@ -1,0 +1,201 @@
+"""Pyomo models with known answers, through the plugin and through the executable."""
+
+import io
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from needs import need_module
+
+
+@pytest.fixture(autouse=True)
+def modules():
+    global pyo, Complementarity, complements
+    need_module("pyomo")
+    import pyomo.environ as pyo
+    from pyomo.mpec import Complementarity, complements
+
+    import sparsecp.pyomo  # noqa: F401
+
+
+@pytest.fixture(params=["sparsecp", "asl:sparsecp"])
+def solver(request, monkeypatch):
+    monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=":")
+    import pyomo.common
+
+    pyomo.common.Executable("sparsecp").rehash()
+    return pyo.SolverFactory(request.param)
+
+
+def solved(model, solver=None, **keywords):
+    results = (solver or pyo.SolverFactory("sparsecp")).solve(model, **keywords)
+    assert pyo.check_optimal_termination(results), results.solver.message
+    return results
+
+
+def values(variable):
+    return [each.value for each in variable.values()]
+
+
+def test_dantzigs_transport_market(solver):
+    cost = 0.09 * np.array([[2.5, 1.7, 1.8], [2.5, 1.8, 1.4]])
+    supply, demand, m = [350, 600], [325, 300, 275], pyo.ConcreteModel()
+    m.w, m.p, m.x = pyo.Var(range(2)), pyo.Var(range(3)), pyo.Var(range(2), range(3))
+    m.supply = Complementarity(
+        range(2), rule=lambda m, i: complements(m.w[i] >= 0, supply[i] >= sum(m.x[i, :]))
+    )
+    m.demand = Complementarity(
+        range(3), rule=lambda m, j: complements(sum(m.x[:, j]) >= demand[j], m.p[j] >= 0)
+    )
+    m.profit = Complementarity(
+        range(2), range(3), rule=lambda m, i, j: complements(m.x[i, j] >= 0, m.w[i] + cost[i, j] >= m.p[j])
+    )
+    solved(m, solver)
+    assert np.allclose(values(m.p), [0.225, 0.153, 0.126]) and np.isclose(cost.ravel() @ values(m.x), 153.675)
+
+
+def cournot():
+    """With the price 100/Q, the two cheap firms make Q = 100/(1 + 2), and the third stays out."""
+    m, costs = pyo.ConcreteModel(), [1, 2, 4]
+    m.q = pyo.Var(range(3), initialize=10)
+    m.total = pyo.Expression(expr=sum(m.q.values()))
+    m.best = Complementarity(
+        range(3),
+        rule=lambda m, i: complements(m.q[i] >= 0, costs[i] >= 100 / m.total * (1 - m.q[i] / m.total)),
+    )
+    return m
+
+
+def test_a_cournot_game(solver):
+    solved(m := cournot(), solver)
+    assert np.allclose(values(m.q), [200 / 9, 100 / 9, 0])
+
+
+def test_a_general_equilibrium(solver):
+    """Cobb and Douglas: labour earns 0.4·0.75 + 0.6·0.25 = 45% of the income, so at the wage 1 that is 200."""
+    m, labour, spent = pyo.ConcreteModel(), [0.75, 0.25], [0.4, 0.6]
+    m.y, m.p = pyo.Var(range(2), initialize=50), pyo.Var(range(2), initialize=1, bounds=(1e-4, None))
+    m.rent, m.income = pyo.Var(initialize=1, bounds=(1e-4, None)), pyo.Var(initialize=100)
+    m.cost = pyo.Expression(range(2), rule=lambda m, i: m.rent ** (1 - labour[i]))
+    m.profit = Complementarity(range(2), rule=lambda m, i: complements(m.y[i] >= 0, m.cost[i] >= m.p[i]))
+    m.market = Complementarity(
+        range(2), rule=lambda m, i: complements(m.p[i] >= 0, m.y[i] >= spent[i] * m.income / m.p[i])
+    )
+    used = sum((1 - labour[i]) * m.cost[i] * m.y[i] for i in range(2)) / m.rent
+    m.capital = Complementarity(expr=complements(m.rent >= 0, used <= 55))
+    m.budget = pyo.Constraint(expr=m.income == 90 + 55 * m.rent)
+    solved(m, solver)
+    assert np.allclose([m.income.value, m.rent.value, *values(m.p)], [200, 2, 2**0.25, 2**0.75])
+
+
+@pytest.mark.parametrize(
+    ("sides", "answer", "unknowns"),
+    [
+        (lambda x: (x >= 1, x + 3 >= 0), 1, 1),
+        (lambda x: (x**3 >= 8, x >= 1), 2, 1),
+        (lambda x: (x <= 1, x**3 <= 8), 1, 1),
+        (lambda x: (x <= 5, 8 - x**3 >= 0), 2, 1),
+        (lambda x: (pyo.inequality(-1, x, 1), x - 3), 1, 1),
+        (lambda x: (x + 3, pyo.inequality(-1, x, 1)), -1, 1),
+        (lambda x: (pyo.inequality(-1, 1 - 2 * x, 1), 3 - x), 1, 1),
+        (lambda x: (4 - 2 * x >= 0, pyo.exp(x) <= 100), 2, 1),
+        (lambda x: (x**3 == 8, x), 2, 1),
+        (lambda x: (pyo.exp(x) >= 1, x**3 + x >= 2), 1, 2),
+    ],
+)
+@pytest.mark.parametrize("swapped", [False, True])
+def test_every_form_of_a_condition(sides, answer, unknowns, swapped):
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(initialize=0.5)
+    m.c = Complementarity(expr=complements(*sides(m.x)[:: -1 if swapped else 1]))
+    assert solved(m).problem.number_of_variables == unknowns and np.isclose(m.x.value, answer)
+
+
+def test_the_model_is_left_as_it_was_and_a_fixed_variable_takes_its_row():
+    m, before, after = cournot(), io.StringIO(), io.StringIO()
+    m.dummy = pyo.Objective(expr=0)
+    m.q[1].fix(0)
+    m.pprint(before)
+    results = solved(m, load_solutions=False)
+    m.pprint(after)
+    assert before.getvalue() == after.getvalue()
+    m.solutions.load_from(results)
+    assert np.allclose(values(m.q), [16, 0, 4])
+
+
+def test_auxiliaries_of_a_transformed_model_are_passed_over(tmp_path):
+    from nl_files import system_in
+
+    from sparsecp.models.algebraic.problem import problem_of
+
+    pyo.TransformationFactory("mpec.nl").apply_to(m := cournot())
+    m.write(str(tmp_path / "model.nl"))
+    system = system_in(tmp_path / "model.nl")
+    assert (problem_of(system).n, problem_of(system, eliminate=True).n) == (6, 3)
+    assert solved(m).problem.number_of_variables == 3
+
+
+def test_equations_find_their_variables():
+    from sparsecp.models.algebraic.problem import problem_of
+    from sparsecp.pyomo.translation import system_of
+
+    m, order = pyo.ConcreteModel(), np.random.default_rng(0).permutation(30).tolist()
+    m.u = pyo.Var(range(30))
+    m.heat = pyo.Constraint(order, rule=lambda m, i: m.u[(i - 1) % 30] - 3 * m.u[i] + m.u[(i + 1) % 30] == -1)
+    M = problem_of(system_of(m)[0]).M.toarray()
+    assert np.array_equal(M, M.T) and (M.diagonal() == 3).all()
+
+
+def test_options_the_log_and_limits(capsys):
+    solver = pyo.SolverFactory("sparsecp")
+    solver.options["major_iteration_limit"] = 1
+    assert solver.solve(cournot()).solver.termination_condition == "maxIterations"
+    assert not capsys.readouterr().out
+    with pytest.warns(UserWarning, match="crash_method is PATH's"):
+        solved(cournot(), solver, options={"max_iter": 99, "crash_method": "none"}, tee=True)
+    assert "residual" in capsys.readouterr().out
+    assert solver.solve(cournot(), timelimit=0).solver.termination_condition == "maxTimeLimit"
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        (lambda m: m.add_component("gain", pyo.Objective(expr=m.q[0])), "objective to optimize, gain"),
+        (lambda m: setattr(m.q[1], "domain", pyo.Integers), r"integer variables, but the model has q\[1\]"),
+        (lambda m: m.best[2].deactivate(), r"No equation is left for q\[2\]"),
+        (lambda m: m.add_component("cap", pyo.Constraint(expr=m.q[0] <= 1)), "inequality in cap"),
+        (lambda m: m.add_component("more", pyo.Constraint(expr=m.q[0] == 1)), "No variable is left for more"),
+        (lambda m: m.best[0].set_value((m.q[0] >= 0, m.total)), r"best\[0\] must have exactly two"),
+    ],
+)
+def test_refusals_name_the_component(change, words):
+    change(m := cournot())
+    with pytest.raises(ValueError, match=words):
+        pyo.SolverFactory("sparsecp").solve(m)
+
+
+def test_every_operator_that_pyomo_writes():
+    from pyomo.core.expr import Expr_if
+
+    from sparsecp.pyomo.translation import system_of
+
+    m = pyo.ConcreteModel()
+    m.x, m.y = pyo.Var(initialize=0.3), pyo.Var(initialize=0.7)
+    names = "log log10 sin cos tan sinh cosh tanh asin acos atan exp sqrt asinh atanh ceil floor"
+    bodies = [getattr(pyo, name)(m.x * m.y) for name in names.split()]
+    bodies += [pyo.acosh(1 + m.x), abs(m.x - m.y), m.x**m.y, 2**m.x, m.x / m.y, -(m.x**3)]
+    tests = m.x <= m.y, m.x >= m.y, m.x < m.y, m.x == m.y, pyo.inequality(0, m.x, 1)
+    bodies += [Expr_if(test, m.x**2, m.y) for test in tests]
+    m.rows = pyo.Constraint(range(len(bodies)), rule=lambda m, k: bodies[k] == 0)
+    system, variables = system_of(m)
+
+    def by_pyomo(x):
+        for variable, number in zip(variables, x, strict=True):
+            variable.value = number
+        return np.array([pyo.value(m.find_component(name).body) for name in system.row_names[:count]])
+
+    x, count = system.start, len(bodies)
+    slopes = np.array([(by_pyomo(x + step) - by_pyomo(x - step)) / 2e-6 for step in 1e-6 * np.eye(2)]).T
+    assert np.allclose(system.rows.values(x)[:count], by_pyomo(x), rtol=1e-14, atol=0)
+    assert np.allclose(system.rows.jacobian(x).toarray()[:count], slopes, atol=1e-8)
