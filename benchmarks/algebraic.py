@@ -1,6 +1,7 @@
 """Reading an .nl file beside Pyomo's writing of it, and f with its Jacobian beside a version in NumPy."""
 
 import argparse
+import re
 import tempfile
 import time
 import tracemalloc
@@ -23,7 +24,7 @@ def timed(function, repeats):
 
 
 def ring(loads):
-    """Pairs x ≥ 0 ⟂ f in the form that Pyomo's writer takes, with no auxiliary variables."""
+    """x ≥ 0 and f ≥ 0. They are paired in the file, since Pyomo would add variables, and take longer to write."""
     model, n = pyo.ConcreteModel(), len(loads)
     x = model.x = pyo.Var(range(n), bounds=(0, None), initialize=1)
     model.f = pyo.Constraint(
@@ -33,8 +34,6 @@ def ring(loads):
             >= 0
         ),
     )
-    for i, row in model.f.items():
-        row._complementarity, row._vid = 1, id(x[i])
     return model
 
 
@@ -47,8 +46,8 @@ def by_hand(loads):
 
     def both(x):
         after = np.roll(x, -1)
-        y = 3 * x - np.roll(x, 1) + x * x * x + np.exp(-x * after) + np.sin(loads + x)
         decay = np.exp(-x * after)
+        y = 3 * x - np.roll(x, 1) + x * x * x + decay + np.sin(loads + x)
         slopes = np.column_stack(
             [-np.ones(x.size), 3 + 3 * x * x - after * decay + np.cos(loads + x), -x * decay]
         )
@@ -61,7 +60,8 @@ def measured(n, path):
     loads, x = np.random.default_rng(0).uniform(0, 6, (2, n))
     model = ring(loads.tolist())
     writing, _ = timed(lambda: model.write(str(path)), 1)
-    model = None
+    model, pairs = None, "".join(f"5 1 {i + 1}\n" for i in range(n))
+    path.write_text(re.sub(r"(?m)(^r.*\n)(?:2 .*\n)++", lambda found: found[1] + pairs, path.read_text()))
     reading, problem = timed(lambda: sparsecp.read(path), 2)
     ours, (y, jacobian) = timed(lambda: (problem.f(x), problem.jac(x)), 5)
     both = by_hand(loads)
