@@ -8,6 +8,8 @@ import numpy as np
 import pytest
 from needs import need_module
 
+from sparsecp import read, solve
+
 
 @pytest.fixture(autouse=True)
 def modules():
@@ -134,6 +136,7 @@ def test_auxiliaries_of_a_transformed_model_are_passed_over(tmp_path):
     system = system_in(tmp_path / "model.nl")
     assert (problem_of(system).n, problem_of(system, eliminate=True).n) == (6, 3)
     assert solved(m).problem.number_of_variables == 3
+    assert np.isclose(solve(read(tmp_path / "model.nl")).x, 200 / 9).sum() == 1
 
 
 def test_equations_find_their_variables():

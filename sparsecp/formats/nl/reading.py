@@ -23,6 +23,7 @@ def read_problem(source: Source) -> Problem:
 
 def read_system(source: Source) -> tuple[Header, System]:
     if source.head[:1] == b"b" and source.head[1:2] != b"\0":
+        source.stream.seek(0)
         data = source.stream.read(source.size)
         header = read_header(source, data)
         lines = of_binary(source, data, header.end + 1, header.big_endian, header.rows, header.variables)

@@ -46,9 +46,8 @@ class Pairing:
         left = self.kept[rows[self.kept] < 0]
         variables, matched, signs = _matched(system, np.flatnonzero(equations), left)
         rows[variables], factors[variables] = matched, signs
-        self.rows, self.factors, self.offsets, self.stated = (
-            part[self.kept] for part in (rows, factors, offsets, stated)
-        )
+        self.rows, self.stated = rows[self.kept], stated[self.kept]
+        self.factors, self.offsets = factors[self.kept], offsets[self.kept]
         self.factors[self.rows < 0] = 0.0
         self.lower, self.upper = system.lower[self.kept], system.upper[self.kept]
         self.is_equation = np.isin(self.kept, variables)
@@ -126,7 +125,7 @@ def _auxiliaries(system: System, conditions: Vector, equations: Vector, unpaired
     alone = conditions & system.rows.plain_rows & (np.diff(linear.indptr) == 1)
     suited = alone[condition] & equations[equation]
     suited &= np.bincount(equation[suited], minlength=equations.size)[equation] == 1
-    parts = variables, condition, equation, *(columns.data[place] for place in places)
+    parts: list[Vector] = [variables, condition, equation, *(columns.data[place] for place in places)]
     return Auxiliaries(*(part[suited] for part in parts))
 
 

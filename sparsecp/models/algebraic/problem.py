@@ -58,6 +58,18 @@ class AlgebraicModel(Model[Algebraic]):
         pairing = self.problem._pairing
         return pairing if pairing.kept.size == self.problem.n else None
 
+    def refusal(self, feature: str) -> str | None:
+        """These take M, q and the bounds alone, and would lose what `objection` checks."""
+        pairing = self._pairing
+        if feature not in ("MPI", "write_problem") or pairing is None:
+            return None
+        unstated = np.isfinite(pairing.lower) & (pairing.stated & LOWER == 0)
+        unstated |= np.isfinite(pairing.upper) & (pairing.stated & UPPER == 0)
+        if not (unstated := unstated & (pairing.is_equation | (pairing.lower < pairing.upper))).any():
+            return None
+        names = listed(pairing.system.name, pairing.kept[unstated].tolist())
+        return f"cannot keep bounds that are no part of a complementarity condition, as on {names}"
+
     def guess(self) -> Vector | None:
         pairing = self._pairing
         return pairing.system.start[pairing.kept] if pairing and pairing.system.start.any() else None
@@ -66,7 +78,7 @@ class AlgebraicModel(Model[Algebraic]):
         pairing = self._pairing
         if pairing is None or pairing.system.names is None:
             return None
-        return [pairing.system.names[variable] for variable in pairing.kept]
+        return [pairing.system.names[variable] for variable in pairing.kept.tolist()]
 
     def name(self, row: int) -> str:
         pairing = self._pairing

@@ -9,7 +9,7 @@ from nl_files import nl_text, written
 
 from sparsecp import LCP, NCP, Solver, read, solve
 from sparsecp.cli import main
-from sparsecp.formats import FormatError, read_vector
+from sparsecp.formats import FormatError, read_vector, write_problem
 
 # x₀ ≥ 0 ⟂ x₀² + x₁ − 5, and the equation exp(x₁ − 1) = 1 through a defined variable: x = (2, 1).
 SMALL = {
@@ -58,6 +58,13 @@ def test_a_bound_that_no_condition_states_excuses_no_row(tree, row, bounds, answ
     result = solve(read(written(tmp_path, [tree], [row], [bounds], start=[0.5])))
     assert result.success == (answer is not None)
     assert np.allclose(result.x, answer) if answer else "bound" in result.message
+
+
+def test_such_a_bound_is_not_lost_in_another_format(tmp_path):
+    with pytest.raises(ValueError, match="cannot keep bounds .* variable 0"):
+        write_problem(tmp_path / "p.npz", read(written(tmp_path, ["o0 n4 v0"], ["4 0"], ["2 0"])))
+    write_problem(tmp_path / "p.npz", read(written(tmp_path, ["o0 n4 v0"], ["5 1 1"], ["2 0"])))
+    assert read(tmp_path / "p.npz").q == 4
 
 
 def test_depth_is_no_limit(tmp_path):
