@@ -114,6 +114,43 @@ def test_every_form_of_a_condition(sides, answer, unknowns, swapped):
     assert solved(m).problem.number_of_variables == unknowns and np.isclose(m.x.value, answer)
 
 
+@pytest.mark.parametrize(
+    ("sides", "answer"),
+    [
+        (lambda m: (pyo.inequality(0, m.x, 9), -2), 9),
+        (lambda m: (pyo.inequality(0, m.x, 9), m.k[0]), 0),
+        (lambda m: (m.x >= 0, m.k[0] >= 0), 0),
+        (lambda m: (m.x >= 0, m.three <= 10), 0),
+        (lambda m: (m.x - 1 >= 0, m.three >= 0), 1),
+        (lambda m: (m.x >= 0, m.x <= np.inf), 0),
+        (lambda m: (pyo.inequality(0, m.x, np.inf), m.x - 2), 2),
+    ],
+)
+@pytest.mark.parametrize("swapped", [False, True])
+def test_sides_that_are_constant_fixed_or_unbounded(sides, answer, swapped):
+    m = pyo.ConcreteModel()
+    m.x, m.three, m.k = pyo.Var(initialize=7), pyo.Var(), pyo.Param([0], initialize=2, mutable=True)
+    m.three.fix(3)
+    m.c = Complementarity(expr=complements(*sides(m)[:: -1 if swapped else 1]))
+    m.numeraire = Complementarity(expr=complements(m.three - 1 >= 0, m.x**2 >= 1))
+    m.holds = pyo.Constraint(expr=m.three >= 0)
+    solved(m)
+    assert np.isclose(m.x.value, answer)
+
+
+@pytest.mark.parametrize("swapped", [False, True])
+def test_a_variables_own_bound_does_not_stand_in_for_a_slack_side(swapped):
+    m = pyo.ConcreteModel()
+    m.x, m.mu = pyo.Var(bounds=(0, 5)), pyo.Var()
+    m.c = Complementarity(expr=complements(*(m.x <= 10, m.mu >= 0)[:: -1 if swapped else 1]))
+    m.e = pyo.Constraint([0], rule=lambda m, _: m.x + m.mu == 8)
+    m.again = pyo.Reference(m.e[:])
+    assert not pyo.check_optimal_termination(pyo.SolverFactory("sparsecp").solve(m))
+    m.x.setub(9)
+    solved(m)
+    assert np.allclose([m.x.value, m.mu.value], [8, 0])
+
+
 def test_the_model_is_left_as_it_was_and_a_fixed_variable_takes_its_row():
     m, before, after = cournot(), io.StringIO(), io.StringIO()
     m.dummy = pyo.Objective(expr=0)
@@ -166,6 +203,7 @@ def test_options_the_log_and_limits(capsys):
     [
         (lambda m: m.add_component("gain", pyo.Objective(expr=m.q[0])), "objective to optimize, gain"),
         (lambda m: setattr(m.q[1], "domain", pyo.Integers), r"integer variables, but the model has q\[1\]"),
+        (lambda m: m.q[2].fix(-1), r"best\[2\] is fixed at a value that breaks"),
         (lambda m: m.best[2].deactivate(), r"No equation is left for q\[2\]"),
         (lambda m: m.add_component("cap", pyo.Constraint(expr=m.q[0] <= 1)), "inequality in cap"),
         (lambda m: m.add_component("more", pyo.Constraint(expr=m.q[0] == 1)), "No variable is left for more"),

@@ -15,11 +15,26 @@ class Side:
     lower: float
     body: Any
     upper: float
+    bounds: int = 0  # as written, finite or not
     equation: bool = False
 
     @property
-    def bounds(self) -> int:
-        return (self.lower > -inf) + (self.upper < inf)
+    def fixed(self) -> bool:
+        return bool(is_potentially_variable(self.body) and is_fixed(self.body))
+
+    @property
+    def cramped(self) -> bool:
+        """Whether it is a variable whose own bound is tighter than one of these."""
+        lower, upper = self.body.bounds if is_variable_type(self.body) else (None, None)
+        return (lower is not None and lower > self.lower > -inf) or (
+            upper is not None and upper < self.upper < inf
+        )
+
+    def slack(self) -> Any:
+        """Of an inequality."""
+        if self.lower > -inf:
+            return self.body - self.lower
+        return self.upper - self.body if self.upper < inf else 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,28 +48,43 @@ class Condition:
     upper: float = inf
 
 
-def conditions_of(components: list[Any], slacks: Any) -> Iterator[Condition]:
+def conditions_of(components: list[Any], in_equations: set[int], slacks: Any) -> Iterator[Condition]:
     """Each takes a variable that is one of its sides; failing that, the only one in a side; failing that, a slack.
 
-    Those with no choice go first. A fixed variable takes its condition with it. `slacks` is a `VarList`.
+    Those with no choice go first. One with a fixed side is dropped, unless its other side has a variable that nothing
+    else would determine. `in_equations` has the ids of the variables in plain equations. `slacks` is a `VarList`.
     """
     taken: set[int] = set()
-    waiting = [(component, _ways(component)) for component in components]
+
+    def paired(component: Any, ways: list[tuple[Side, Any]]) -> Condition | None:
+        for side, function in ways:
+            found = None if side.fixed else _as_bounds(side)
+            if found is not None and id(found[0]) not in taken:
+                variable, lower, upper, sign = found
+                taken.add(id(variable))
+                return Condition(component, sign * function, variable, lower, upper)
+        return None
+
+    waiting: list[tuple[Any, list[tuple[Side, Any]]]] = []
+    with_fixed = waiting.copy()
+    for component in components:
+        ways = sorted(_ways(component), key=lambda way: way[0].cramped)
+        (with_fixed if any(side.fixed for side, _ in ways) else waiting).append((component, ways))
     waiting.sort(key=lambda entry: sum(is_variable_type(side.body) for side, _ in entry[1]))
     for direct in True, False:
         left = []
         for component, ways in waiting:
-            for side, function in ways:
-                found = _as_bounds(side) if is_variable_type(side.body) == direct else None
-                if found is not None and id(found[0]) not in taken:
-                    variable, lower, upper, sign = found
-                    if not variable.fixed:
-                        taken.add(id(variable))
-                        yield Condition(component, sign * function, variable, lower, upper)
-                    break
+            if found := paired(component, [way for way in ways if is_variable_type(way[0].body) == direct]):
+                yield found
             else:
                 left.append((component, ways))
         waiting = left
+    taken |= in_equations
+    for component, ways in with_fixed:
+        if any(side.fixed and not side.lower <= value(side.body) <= side.upper for side, _ in ways):
+            raise ValueError(f"a side of {component.name} is fixed at a value that breaks its bounds")
+        if found := paired(component, ways):
+            yield found
     for component, ((side, function), *_) in waiting:
         if not side.bounds:
             yield Condition(component, function)
@@ -96,17 +126,13 @@ def _ways(component: Any) -> list[tuple[Side, Any]]:
                 raise ValueError(f"in {component.name}, the side opposite an equation must have no bounds")
             return [(side, other.body)]
     if first.bounds + second.bounds != 2:
-        raise ValueError(f"{component.name} must have exactly two finite bounds, or one equation")
+        raise ValueError(f"{component.name} must have exactly two bounds, or one equation")
     if first.bounds != 1:
         return [(side, other.body) for side, other in orders if side.bounds]
-    return [
-        (
-            side,
-            (1 if side.lower > -inf else -1)
-            * (other.body - other.lower if other.lower > -inf else other.upper - other.body),
-        )
-        for side, other in orders
-    ]
+    finite = [(side, other) for side, other in orders if side.lower > -inf or side.upper < inf]
+    if not finite:
+        raise ValueError(f"both bounds of {component.name} are infinite")
+    return [(side, other.slack() if side.lower > -inf else -other.slack()) for side, other in finite]
 
 
 def _side(component: Any, expression: Any) -> Side:
@@ -117,15 +143,13 @@ def _side(component: Any, expression: Any) -> Side:
     if isinstance(expression, InequalityExpression):
         small, large = expression.args
         if not is_potentially_variable(small):
-            return Side(value(small), large, inf)
-        return (
-            Side(0.0, large - small, inf)
-            if is_potentially_variable(large)
-            else Side(-inf, small, value(large))
-        )
+            return Side(value(small), large, inf, 1)
+        if is_potentially_variable(large):
+            return Side(0.0, large - small, inf, 1)
+        return Side(-inf, small, value(large), 1)
     if isinstance(expression, RangedExpression):
         lower, body, upper = expression.args
         if not all(bound is None or is_fixed(bound) for bound in (lower, upper)):
             raise ValueError(f"the bounds of the range in {component.name} must not be variable")
-        return Side(-inf if lower is None else value(lower), body, inf if upper is None else value(upper))
+        return Side(-inf if lower is None else value(lower), body, inf if upper is None else value(upper), 2)
     return Side(-inf, expression, inf)

@@ -37,6 +37,7 @@ _WITHOUT_EFFECT = {
     "keepfiles",
     "symbolic_solver_labels",
     "io_options",
+    "solver_io",
     "file_determinism",
     "suffixes",
     "report_timing",

@@ -9,6 +9,7 @@ from typing import Any, overload
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData
+from pyomo.core.expr import identify_variables
 from pyomo.mpec import Complementarity
 from pyomo.mpec.complementarity import ComplementarityData
 from pyomo.repn.plugins.nl_writer import NLWriter
@@ -20,6 +21,8 @@ from sparsecp.pyomo.conditions import Condition, conditions_of
 from sparsecp.text.source import FormatError, Source
 
 _REFUSED = ("SOSConstraint", "LogicalConstraint", "Disjunct", "Disjunction")
+# Fixed values may break a constraint by this much, for the rounding of its terms.
+_SLACK = 1e-12
 _AS_WRITTEN = {
     "linear_presolve": False,
     "scale_model": False,
@@ -50,9 +53,13 @@ def system_of(model: Any) -> tuple[System, list[Any]]:
     complementarities, constraints = _parts(model)
     own = pyo.ConcreteModel()
     own.rows, own.slack = pyo.ConstraintList(), pyo.VarList()
-    conditions = list(conditions_of(complementarities, own.slack))
+    equations = (each for each in constraints if each.equality)
+    in_equations = {id(variable) for each in equations for variable in identify_variables(each.body)}
+    conditions = list(conditions_of(complementarities, in_equations, own.slack))
     own.zero = pyo.Param(initialize=0.0, mutable=True)  # or a constant function would be a truth value
-    meaning: dict[int, Any] = {id(own.rows.add(each.function == own.zero)): each for each in conditions}
+    meaning: dict[int, Any] = {
+        id(own.rows.add((0.0, each.function + own.zero, 0.0))): each for each in conditions
+    }
     meaning |= {id(own.rows.add(each.expr)): Condition(each, None) for each in constraints}
     partners = [each.variable for each in conditions if each.variable is not None]
     if not meaning:
@@ -96,7 +103,19 @@ def _parts(model: Any) -> tuple[list[Any], list[Any]]:
                     " complementarity problems; deactivate it, or state its optimality conditions"
                 )
         constraints += block.component_data_objects(pyo.Constraint, active=True, descend_into=False)
-    return complementarities, constraints
+    complementarities, constraints = (  # a Reference shows them again
+        list({id(each): each for each in found}.values()) for found in (complementarities, constraints)
+    )
+    return complementarities, [each for each in constraints if not _settled(each)]
+
+
+def _settled(constraint: Any) -> bool:
+    """Whether all its variables are fixed. It must then hold."""
+    if not pyo.is_fixed(constraint.body):
+        return False
+    if constraint.slack() < -_SLACK * max(abs(constraint()), 1.0):
+        raise ValueError(f"the variables of {constraint.name} are all fixed, at values that break it")
+    return True
 
 
 def _written(model: Any) -> tuple[System, list[Any], list[Any]]:

@@ -113,7 +113,7 @@ class AlgebraicModel(Model[Algebraic]):
         felt = sizes @ moved > allowed * terms
         if (beyond := beyond & ((sizes.T @ (1.0 * felt) > 0) | (sizes.sum(axis=0) == 0))).any():
             return Objection(
-                f"the rows hold, but the bounds of {listed(system.name, pairing.kept[beyond].tolist())} do not",
-                remedy="If the solution is unique, the model has none within them.",
+                f"the bounds of {listed(system.name, pairing.kept[beyond].tolist())} are broken",
+                remedy="If the rows have no other solution, the model has none. Or state those bounds in conditions.",
             )
         return None
