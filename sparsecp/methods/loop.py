@@ -42,7 +42,10 @@ class Course:
     polished: float | None = None  # the merit at which to stop, once a point has passed
 
     def near(self) -> bool:
-        return self.error <= NEAR or self.merits[-1] <= DEEP * self.merits[0]
+        return self.error <= NEAR or self.deep()
+
+    def deep(self) -> bool:
+        return self.merits[-1] <= DEEP * self.merits[0]
 
     def finish_is_due(self) -> bool:
         if self.last_finish is None:
@@ -63,7 +66,7 @@ class Loop:
         """Run `method` until a point passes the final check, or raise what stopped it."""
         referee = self._referee
         if method.finished_by_active_set:
-            method.scaled.strategy.resigned_to = 0.0
+            method.scaled.strategy.resigned_to, referee.objected = 0.0, False
         point = method.start(x0)
         course = Course([point.merit], referee.observe(point), referee.verdict)
         while not (method.may_stop(point) and self._ends_at(method, point, course)):
@@ -86,6 +89,8 @@ class Loop:
     def _step(self, method: AnyMethod, point: Point, course: Course) -> Point:
         if method.patience and not course.halved_within(method.patience):
             raise Stalled(f"{method.patience} iterations gained little")
+        if method.finished_by_active_set and self._referee.objected and course.deep():
+            raise Stalled("its path ends at a point that the model refuses")
         self._journal.check_limits()
         point = method.step(point)
         course.merits.append(point.merit)

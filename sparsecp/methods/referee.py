@@ -30,6 +30,7 @@ class Referee:
         self._best_before: Verdict | None = None  # of the points found in other units
         self._rounded = False  # whether the last point judged was as good as floating point allows
         self.far_off = False  # whether it was refused by a wide margin
+        self.objected = False  # whether it was refused by the model alone, and not for its accuracy
         self.best: Vector | None = None
         self._largest_units = scaled.columns
         self.use(scaled)
@@ -122,6 +123,7 @@ class Referee:
             raise LimitReached(Status.STALLED, "the residual is down to the rounding of f, so raise tol")
         self._rounded = verdict.rounded
         excess = max(verdict.excess, verdict.objection.excess if verdict.objection else 1.0)
+        self.objected = verdict.objection is not None and excess <= 1
         self.far_off = excess > FAR_OFF and not self.scaled.linear
         if excess > 1:
             residual = self.scaled.largest_residual(x, self.scaled.rows * verdict.y)

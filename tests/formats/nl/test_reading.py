@@ -56,7 +56,7 @@ def test_a_fixed_variable_takes_an_undefined_row_with_it(tmp_path):
 )
 def test_a_bound_that_no_condition_states_excuses_no_row(tree, row, bounds, answer, tmp_path):
     result = solve(read(written(tmp_path, [tree], [row], [bounds], start=[0.5])))
-    assert result.success == (answer is not None)
+    assert result.status == ("solved" if answer else "stalled")
     assert np.allclose(result.x, answer) if answer else "bound" in result.message
 
 
