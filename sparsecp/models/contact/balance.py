@@ -108,7 +108,8 @@ class UncondensedModel(ConstrainedModel[Uncondensed], ContactModel[Uncondensed])
             return []
         shares = self._carried_by_rounding(x, y)
         if shares.max(initial=0.0) > CARRIED_SILENTLY:
-            return [HELD_BY_ROUNDING.format(f"{shares.max():.2%}", self._body(shares == shares.max()))]
+            share = format(shares.max(), ".1%" if shares.max() >= 0.01 else ".2%")
+            return [HELD_BY_ROUNDING.format(share, self._body(shares == shares.max()))]
         if (rigid := self._moved_rigidly(x, y)).size:
             return [HELD_BY_ROUNDING.format("much", f"the body with {problem._bodies.names(rigid)}")]
         if not motions.stiffness.size:
