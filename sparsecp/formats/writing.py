@@ -70,7 +70,6 @@ def write_solution(
         raise ValueError(f"arrays must not use the name {stored.listed(taken)}")
     note = f"status={status}" + ("" if status == "solved" else " (NOT SOLVED: the best point found)")
     suffix = Path(path).suffix.lower()
-    labels = None if problem is None else model_of(problem).labels()
     with replacing(path) as temporary:
         if suffix == ".npz":
             npz.write_arrays(temporary, {"x": x, "y": y, "status": status, **(arrays or {})})
@@ -79,6 +78,7 @@ def write_solution(
         elif suffix == ".mtx":
             matrix_market.write_matrix(temporary, x, note)
         else:
+            labels = None if problem is None else model_of(problem).labels()
             _write_csv(temporary, x, y, "" if status == "solved" else f"# {note}\n", labels)
 
 

@@ -8,13 +8,11 @@ from sparsecp.formats.nl.lines import Lines
 from sparsecp.models.algebraic import operators as op
 from sparsecp.models.algebraic.expressions import BrokenTree, Expressions, Trees
 from sparsecp.models.algebraic.system import LOWER, UPPER, System
-from sparsecp.problems.arrays import Matrix, Vector
+from sparsecp.problems.arrays import INFINITE_BOUND, Matrix, Vector
 
 _SEGMENTS, _NODES = "CVOJGSxdrbk", "onvsl"
 # The kinds of range in the segments r and b.
 _BETWEEN, _AT_MOST, _AT_LEAST, _FREE, _EQUAL, _COMPLEMENTS = range(6)
-# From here on a bound is none, as for any problem.
-_INFINITE = 1e19
 _OBJECTIVE = (
     "the model has an objective to optimize, and sparsecp solves only complementarity problems;"
     " drop the objective, or state its optimality conditions"
@@ -100,7 +98,7 @@ class Segments:
             side[given] = lines.real(at[given], place, "the bound", finite=False)
         lines.require((lower < np.inf) & (upper > -np.inf), at, "no number is within these bounds")
         if letter == "b":
-            lower[lower <= -_INFINITE], upper[upper >= _INFINITE] = -np.inf, np.inf
+            lower[lower <= -INFINITE_BOUND], upper[upper >= INFINITE_BOUND] = -np.inf, np.inf
         return lower, upper, at
 
     def _expressions(self) -> Expressions:
