@@ -25,6 +25,7 @@ METHODS = (
     "anderson",
     "prices",
     "lemke",
+    "josephy-newton",
     "proximal-newton",
     "gauss-seidel",
 )

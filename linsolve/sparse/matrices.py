@@ -93,3 +93,14 @@ def same_pattern(first: Matrix, second: Matrix) -> bool:
 def row_of_entries(matrix: Matrix) -> Vector:
     """The row of each stored entry."""
     return np.repeat(np.arange(matrix.shape[0], dtype=matrix.indices.dtype), np.diff(matrix.indptr))
+
+
+def widened(matrix: Matrix, pattern: Matrix) -> Matrix:
+    """With a stored zero wherever only `pattern` has an entry."""
+    if same_pattern(matrix, pattern):
+        return matrix
+    # A sum drops zeros, so it is taken of the entries' places: 1 for the pattern's, and from 2 for the matrix's.
+    union = with_values(matrix, 2 * np.arange(1.0, matrix.nnz + 1)) + with_values(
+        pattern, np.ones(pattern.nnz)
+    )
+    return with_values(union, np.r_[0.0, matrix.data][union.data.astype(np.int64) // 2])

@@ -11,8 +11,8 @@ from sparsecp.problems.arrays import Vector, as_bounds
 from sparsecp.problems.model import Changes, Model, model_of
 
 NEED_ALL_ROWS = (
-    *("coarse-to-fine", "gradient", "anderson", "prices", "lemke"),
-    *("certificate", "sensitivity", "check_jacobian", "compare", "write_problem"),
+    *("coarse-to-fine", "gradient", "anderson", "prices", "lemke", "least-squares"),
+    *("certificate", "least norm", "sensitivity", "check_jacobian", "compare", "write_problem"),
 )
 
 

@@ -28,10 +28,13 @@ P = TypeVar("P", bound=Point)
 class Method(Generic[P]):
     name: str
     linear_only = False
-    # The loop gives up after this many steps that together do not halve the merit; None leaves it to the method.
+    # The loop gives up after this many steps that do not lower the merit by this factor; None leaves it to the method.
     patience: int | None = 25
+    least_gain = 2.0
     # Whether the loop may end the path early with active-set steps.
     finished_by_active_set = True
+    # False for a method that scales each of its systems itself, and so is not stopped when the units misfit.
+    minds_units = True
     # False for a method with algebra of its own. It does not run after a backend that the user named has failed.
     uses_linear_solver = True
 

@@ -34,6 +34,11 @@ class Journal:
         self.phases: list[dict[str, float]] = []
         self._krylov_iterations = strategy.iterations
 
+    def inner(self, max_iter: int) -> "Journal":
+        """For a solve within an iteration. It has the same time limit, and shows nothing to the user."""
+        options = replace(self._options, max_iter=max_iter, verbose=False)
+        return Journal(options, None, self._began, self._strategy)
+
     def seconds_left(self) -> float:
         limit = self._options.time_limit
         return (

@@ -1,7 +1,7 @@
 """The one loop. It decides when a method has arrived, is to be finished, or has failed; a method only steps."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from sparsecp.methods.base import AnyMethod, Point, Stalled
 from sparsecp.methods.journal import Journal
 from sparsecp.methods.referee import FAR_OFF, NEAR, Referee
 from sparsecp.methods.shortcuts.active_set import ActiveSet
-from sparsecp.preparation.scaled import EvaluationError
+from sparsecp.preparation.starts import EvaluationError
 from sparsecp.problems.arrays import Vector
 from sparsecp.verification.verdict import Verdict
 
@@ -25,6 +25,8 @@ FINISH_STEPS, LAST_FINISH_SETBACKS = 8, 5
 POLISH = 1e-6
 # Unless it has used no more than this share of the tolerance, a cheap method gets this many steps beyond it.
 EXACT, EXTRA_STEPS = 1e-5, 2
+# Steps along an asymptote of f, which lower the residual and come no nearer to passing the check.
+FLAT_STEPS = 4
 # In scaled units, an iterate this large has run away.
 RUNAWAY = 1e30
 
@@ -39,6 +41,7 @@ class Course:
     extra_steps: int = EXTRA_STEPS
     last_finish: tuple[float, float] | None = None  # the error and the merit at which it was tried
     doubted_below: float = np.inf  # the error from which to ask again whether the units suit
+    refusals: list[float] = field(default_factory=list)  # how far off the points were that seemed solved
     polished: float | None = None  # the merit at which to stop, once a point has passed
 
     def near(self) -> bool:
@@ -55,6 +58,13 @@ class Course:
 
     def halved_within(self, steps: int) -> bool:
         return len(self.merits) <= steps or self.merits[-1] <= self.merits[-1 - steps] / 2
+
+    def gains(self, steps: int, factor: float) -> bool:
+        """Whether the last steps have lowered the merit by this factor, or the least merit if it goes up and down."""
+        merits = self.merits
+        if len(merits) <= steps or factor * merits[-1] < merits[-1 - steps]:
+            return True
+        return factor * min(merits[-steps:]) < min(merits[:-steps])
 
 
 class Loop:
@@ -82,12 +92,12 @@ class Loop:
 
     def _last_try(self, method: AnyMethod, point: Point) -> None:
         if method.finished_by_active_set:
-            self._finish(point, LAST_FINISH_SETBACKS)
+            self.finish(point.x, LAST_FINISH_SETBACKS)
         else:
             self._referee.passes(point, thorough=True)
 
     def _step(self, method: AnyMethod, point: Point, course: Course) -> Point:
-        if method.patience and not course.halved_within(method.patience):
+        if method.patience and not course.gains(method.patience, method.least_gain):
             raise Stalled(f"{method.patience} iterations gained little")
         if method.finished_by_active_set and self._referee.objected and course.deep():
             raise Stalled("its path ends at a point that the model refuses")
@@ -105,7 +115,7 @@ class Loop:
 
         So a method goes a little beyond a point that passes, while that is quick.
         """
-        passed, verdict = self._passes(point, course), self._referee.verdict
+        passed, verdict = self._passes(method, point, course), self._referee.verdict
         if method.finished_by_active_set:
             return self._path_ends_at(point, course, passed)
         if verdict is None or verdict is course.verdict_before:
@@ -113,7 +123,7 @@ class Loop:
         course.extra_steps -= 1
         return verdict.used <= EXACT or course.extra_steps < 0 or not method.may_sharpen(point)
 
-    def _passes(self, point: Point, course: Course) -> bool:
+    def _passes(self, method: AnyMethod, point: Point, course: Course) -> bool:
         referee = self._referee
         if not course.error <= referee.worth_checking:
             return (
@@ -123,17 +133,24 @@ class Loop:
             )
         if referee.passes(point):
             return True
-        if referee.far_off and course.error <= course.doubted_below:
+        if method.minds_units and referee.far_off and course.error <= course.doubted_below:
             course.doubted_below = course.error / FAR_OFF
             if self._misfits(point.x):
                 raise Stalled("its units did not suit the solution")
+        course.refusals = [*course.refusals[-FLAT_STEPS:], referee.far_off] if referee.far_off else []
+        if (
+            not method.minds_units
+            and len(course.refusals) > FLAT_STEPS
+            and course.refusals[0] < 2 * referee.far_off
+        ):
+            raise Stalled("its residual falls only because f flattens out")
         return False
 
     def _path_ends_at(self, point: Point, course: Course, passed: bool) -> bool:
         newly_passed = passed and course.polished is None
         if newly_passed or course.finish_is_due():
             course.last_finish = course.error, point.merit
-            if self._finish(point):
+            if self.finish(point.x):
                 return True
         if course.polished is not None:
             return point.merit <= course.polished or not course.halved_within(1)
@@ -141,12 +158,12 @@ class Loop:
             course.polished = POLISH * point.merit
         return False
 
-    def _finish(self, point: Point, setbacks: int = 0) -> bool:
+    def finish(self, x: Vector, setbacks: int = 0) -> bool:
         """Try to end with active-set steps, which put the variables exactly on their bounds."""
         try:
             self.follow(
                 ActiveSet(self._referee.scaled, setbacks, FINISH_STEPS + 2 * setbacks),
-                point.x,
+                x,
                 finishing=True,
             )
         except (Stalled, LinearSolverError, EvaluationError):

@@ -93,3 +93,10 @@ class Linearization:
         return Direction(
             dx, direction.s, direction.z + np.where(self._ratio > 1, self._ratio / total, 0.0) * leftover
         )
+
+    def sharpened(self, direction: Direction, h1: Vector, h2: Vector) -> Direction:
+        """`balanced`, and with Δs from the first equation there. Where s is far below z, Δx is rounding beside it."""
+        dz = self.balanced(direction, h2).z
+        return Direction(
+            direction.x, np.where(self._ratio > 1, (h1 / self._c - dz) / self._ratio, direction.s), dz
+        )

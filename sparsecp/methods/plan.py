@@ -1,21 +1,23 @@
 """Which methods run, and in what order."""
 
 from collections.abc import Callable, Iterator
-from functools import partial
 
-from linsolve.choice import ALWAYS_DIRECT, has_modes
-from linsolve.iterative.amg import AMG
-from linsolve.iterative.multigrid.frame import diffusion_like
+from linsolve.choice import ALWAYS_DIRECT
 from sparsecp.methods.base import AnyMethod, Stage
 from sparsecp.methods.friction.newton import ProximalNewton
 from sparsecp.methods.friction.plan import with_friction
 from sparsecp.methods.friction.sweeps import Sweeps
+from sparsecp.methods.nonlinear.josephy import JosephyNewton
+from sparsecp.methods.nonlinear.plan import RESTART_DISTANCES, nonlinear
+from sparsecp.methods.nonlinear.steps import Steps
 from sparsecp.methods.paths import homogeneous, homotopy, regularized, smoothing
 from sparsecp.methods.paths.interior import Interior
-from sparsecp.methods.shortcuts import coarse_to_fine, gradient, lemke, prices
+from sparsecp.methods.paths.tracking import Tracking
+from sparsecp.methods.shortcuts import gradient, lemke, prices
 from sparsecp.methods.shortcuts.active_set import ActiveSet
 from sparsecp.methods.shortcuts.anderson import Anderson
 from sparsecp.methods.shortcuts.coarse_to_fine import CoarseToFine
+from sparsecp.methods.shortcuts.plan import MOST_STEPS, SETBACKS, impatient, shortcuts
 from sparsecp.methods.shortcuts.restoring import Restoring
 from sparsecp.options import VARIANTS, Options
 from sparsecp.preparation.scaled import ScaledProblem
@@ -24,25 +26,11 @@ from sparsecp.problems.arrays import Vector
 from sparsecp.problems.friction import FrictionProblem
 from sparsecp.problems.problem import Problem
 
-# Active-set steps before a path is followed: how many may fail to gain, and how many there may be.
-SETBACKS, MOST_STEPS = 1, 12
-# The same for a small problem with a positive diagonal, where steps are cheap and nearly always get there.
-SMALL_SETBACKS, SMALL_MOST_STEPS = 4, 20
-# Iterations in which a path from a guess must halve its merit: under `auto`, and when the user named it.
-WARM_PATIENCE, GUESS_PATIENCE = 2, 4
-# The same for `prices`, whose steps grow short as the costs come near to linear.
-PRICES_PATIENCE = 5
-# And for `anderson`. The active-set steps after it are cheap, and there may be this many.
-SWEEPS_PATIENCE, HUBS_MOST_STEPS = 2, 50
-# Without coarse levels, a rougher solve leaves the smooth error, which decides what rests on a bound.
-HUBS_ACCURACY = 1e-3
-# Operations of a factorization that take as long as one nonzero of a product.
-DENSE_SPEED = 10
-# Blocks of gradient steps that must halve the residual on a flat mesh, where one costs as much as a factorization.
-FLAT_PATIENCE = 2
-# How far inside the bounds `auto` starts a nonlinear problem again, to leave a local minimum of the residual.
-RESTART_DISTANCES = (10.0, 1e3)
-# The same for a linear problem, whose solution may lie much nearer or farther than is usual.
+# Iterations in which a named path from a guess must halve its merit.
+GUESS_PATIENCE = 4
+# A named method goes on while it gains the first factor within its patience; its last resort, the second.
+STEADY, BARELY = 1.1, 1.01
+# How far inside the bounds a linear problem starts again: its solution may lie much nearer or farther than is usual.
 NEAREST, FARTHEST = 1.0, 1e8
 
 PATHS: dict[str, type[Interior | homogeneous.Homogeneous]] = {
@@ -62,7 +50,7 @@ NAMED: dict[str, type[AnyMethod]] = {
         kind.name: kind
         for kind in (ActiveSet, CoarseToFine, gradient.Gradient, Anderson, prices.Prices, lemke.Lemke)
     },
-    **{kind.name: kind for kind in (ProximalNewton, Sweeps)},
+    **{kind.name: kind for kind in (JosephyNewton, ProximalNewton, Sweeps)},
 }
 PUBLISHED: dict[str, Callable[[ScaledProblem, str, str], AnyMethod]] = {
     "smoothing": smoothing.PublishedSmoothing,
@@ -80,22 +68,21 @@ def check_plan(problem: Problem, options: Options) -> None:
 
 
 def plan(
-    scaled: ScaledProblem, options: Options, x0: Vector | None, substitutions: Substitutions
+    scaled: ScaledProblem, options: Options, x0: Vector | None, substitutions: Substitutions, steps: Steps
 ) -> Iterator[Stage]:
     if options.variant != "practical":
         yield Stage(PUBLISHED[VARIANTS[options.variant]](scaled, options.variant, options.cone), x0)
     elif options.method == "auto" and isinstance(scaled.problem, FrictionProblem):
         yield from with_friction(scaled, x0)
+    elif options.method == "auto" and not scaled.linear:
+        yield from nonlinear(scaled, x0, steps)
     elif options.method == "auto":
-        yield from _shortcuts(scaled, options, x0, substitutions)
-        yield from _paths(scaled, options, x0)
+        yield from shortcuts(scaled, options, x0, substitutions)
+        yield from _paths(scaled, options)
     elif options.method in PATHS:
-        kind = PATHS[options.method]
-        if x0 is not None:
-            yield _impatient(kind(scaled), x0, GUESS_PATIENCE)
-        yield Stage(kind(scaled))
-        for distance in (NEAREST, FARTHEST) if scaled.linear else ():
-            yield Stage(kind(scaled, distance))
+        yield from _named_path(scaled, options.method, x0)
+    elif options.method == JosephyNewton.name:
+        yield Stage(_steady(JosephyNewton(scaled, steps), BARELY), x0)
     elif options.method == CoarseToFine.name and (inner := substitutions.of(scaled)):
         inner.strategy.set_matrix(inner.matrix, inner.structure)
         yield Stage(Restoring(inner, CoarseToFine.named(inner)), x0)
@@ -114,109 +101,29 @@ def retry(scaled: ScaledProblem, options: Options, x: Vector) -> Iterator[Stage]
     yield Stage(PATHS.get(options.method, Interior)(scaled), None if scaled.linear else x)
 
 
-def _impatient(method: AnyMethod, x0: Vector | None, patience: int) -> Stage:
-    """A shortcut, or a path from a guess. For a linear problem a cold path is sure, so these are soon given up."""
-    if method.scaled.linear:
-        method.patience = patience
-    return Stage(method, x0, shortcut=True)
+def _named_path(scaled: ScaledProblem, name: str, x0: Vector | None) -> Iterator[Stage]:
+    kind = PATHS[name]
+    if x0 is not None:
+        yield impatient(_steady(kind(scaled), 2.0 if scaled.linear else STEADY), x0, GUESS_PATIENCE)
+    yield Stage(_steady(kind(scaled), STEADY))
+    if issubclass(kind, Interior):
+        yield Stage(_steady(Tracking(scaled, name, float(kind is regularized.Regularized)), BARELY))
+    for distance in (NEAREST, FARTHEST) if scaled.linear else RESTART_DISTANCES:
+        yield Stage(_steady(kind(scaled, distance), STEADY))
 
 
-def _shortcuts(
-    scaled: ScaledProblem, options: Options, x0: Vector | None, substitutions: Substitutions
-) -> Iterator[Stage]:
-    """Methods that are much faster where they work, and soon stall where they do not."""
-    large = scaled.ranks.count(scaled.lower) >= ALWAYS_DIRECT
-    special = large and not prices.Prices.refusal(scaled.problem, options)
-    if (
-        special
-        and scaled.structure.large_network
-        and prices.suits(scaled.structure, scaled.lower, scaled.upper)
-    ):
-        yield _impatient(prices.Prices(scaled), x0, PRICES_PATIENCE)
-    elif special and scaled.structure.positive_diagonal and _without_separators(scaled):
-        yield from _on_hubs(scaled, x0)
-    elif large and (multigrid := _multigrid(scaled, options, substitutions)):
-        if x0 is not None:
-            yield Stage(multigrid(MOST_STEPS), x0, shortcut=True)
-        yield Stage(multigrid(coarse_to_fine.MOST_STEPS), shortcut=True)
-    elif (
-        large
-        and not gradient.Gradient.refusal(scaled.problem, options)
-        and (steps := _gradient_budget(scaled))
-    ):
-        method = gradient.Gradient(scaled, steps)
-        if scaled.strategy.structure.flat and scaled.strategy.choice().names[0] == "cholmod":
-            method.patience = FLAT_PATIENCE
-        yield Stage(method, x0, shortcut=True)
-    elif scaled.linear and not large and scaled.strategy.structure.positive_diagonal:
-        yield Stage(ActiveSet(scaled, SMALL_SETBACKS, SMALL_MOST_STEPS), x0, shortcut=True)
-    elif x0 is not None or (scaled.linear and not large):
-        yield Stage(ActiveSet(scaled, SETBACKS, MOST_STEPS), x0, shortcut=True)
-        if x0 is not None and scaled.linear:
-            yield _impatient(smoothing.Smoothing(scaled), x0, WARM_PATIENCE)
+def _steady(method: AnyMethod, gain: float) -> AnyMethod:
+    method.least_gain = gain
+    return method
 
 
-def _suits_multigrid(scaled: ScaledProblem) -> bool:
-    structure = scaled.structure.original
-    suited = diffusion_like(structure) or (
-        structure.positive_diagonal and has_modes(structure) and structure.symmetric
-    )
-    return suited and scaled.strategy.choice_for(scaled.structure).names[0] == AMG.name
-
-
-def _without_separators(scaled: ScaledProblem) -> bool:
-    return scaled.strategy.built_in and scaled.structure.expands and scaled.strategy.choice().without_fill
-
-
-def _on_hubs(scaled: ScaledProblem, x0: Vector | None) -> Iterator[Stage]:
-    """On such a graph diffusion is quick without coarse levels. Sweeps come first, unless a backend was named."""
-    diffusion = diffusion_like(scaled.structure)
-    if scaled.strategy.automatic and (diffusion or not scaled.structure.symmetric):
-        yield _impatient(sweeps := Anderson(scaled), x0, SWEEPS_PATIENCE)
-        x0 = sweeps.best.x
-    if not diffusion and (steps := _gradient_budget(scaled)):
-        yield Stage(gradient.Gradient(scaled, steps), x0, shortcut=True)
-    else:
-        yield Stage(ActiveSet(scaled, SMALL_SETBACKS, HUBS_MOST_STEPS, HUBS_ACCURACY), x0, shortcut=True)
-
-
-def _multigrid(
-    scaled: ScaledProblem, options: Options, substitutions: Substitutions
-) -> Callable[[int], AnyMethod] | None:
-    """What makes `coarse-to-fine` with a limit on its steps, if the problem suits it, as it is or substituted."""
-    if not scaled.strategy.built_in or CoarseToFine.refusal(scaled.problem, options):
-        return None
-    if (inner := substitutions.of(scaled)) and _suits_multigrid(inner):
-        return lambda steps: Restoring(inner, CoarseToFine(inner, steps))
-    return partial(CoarseToFine, scaled) if _suits_multigrid(scaled) else None
-
-
-def _gradient_budget(scaled: ScaledProblem) -> float:
-    """The gradient steps that cost as much as a factorization, or 0 where they are not worth trying.
-
-    An iteration of `interior` roughly halves the residual, so these steps must do so too.
-    """
-    structure = scaled.strategy.structure
-    if not (scaled.strategy.automatic and structure.positive_diagonal):
-        return 0.0
-    if structure.asymmetry > gradient.LARGEST_ASYMMETRY:
-        return 0.0
-    steps = structure.predicted.work / (DENSE_SPEED * structure.matrix.nnz)
-    return steps if steps >= 2 * gradient.USUAL_BLOCK else 0.0
-
-
-def _paths(scaled: ScaledProblem, options: Options, x0: Vector | None) -> Iterator[Stage]:
-    if scaled.linear:
-        yield Stage(Interior(scaled))
-        yield Stage(Interior(scaled, NEAREST))
-        if not lemke.Lemke.refusal(scaled.problem, options):
-            yield Stage(lemke.Lemke(scaled))
-        yield Stage(Interior(scaled, FARTHEST))
-        yield Stage(smoothing.Smoothing(scaled))
-        yield Stage(regularized.Regularized(scaled))
-        return
-    yield Stage(Interior(scaled), x0)
-    yield Stage(smoothing.Smoothing(scaled), x0)
-    yield Stage(regularized.Regularized(scaled), x0)
-    for distance in RESTART_DISTANCES:
-        yield Stage(Interior(scaled, distance))
+def _paths(scaled: ScaledProblem, options: Options) -> Iterator[Stage]:
+    yield Stage(Interior(scaled))
+    if scaled.problem.n >= ALWAYS_DIRECT:  # a smaller problem has had these steps
+        yield Stage(ActiveSet(scaled, SETBACKS, MOST_STEPS), shortcut=True)
+    yield Stage(Interior(scaled, NEAREST))
+    if not lemke.Lemke.refusal(scaled.problem, options):
+        yield Stage(lemke.Lemke(scaled))
+    yield Stage(Interior(scaled, FARTHEST))
+    yield Stage(smoothing.Smoothing(scaled))
+    yield Stage(regularized.Regularized(scaled))

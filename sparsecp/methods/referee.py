@@ -1,11 +1,14 @@
 """Which points go to the final check, and which is the best so far."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from sparsecp.methods.base import Point
 from sparsecp.methods.journal import LimitReached
 from sparsecp.methods.shortcuts.active_set import guess_sides, on_sides
-from sparsecp.preparation.scaled import EvaluationError, ScaledProblem
+from sparsecp.preparation.scaled import ScaledProblem
+from sparsecp.preparation.starts import EvaluationError
 from sparsecp.problems.arrays import ROUNDING, Vector
 from sparsecp.result import Status
 from sparsecp.verification.verdict import Check, Verdict
@@ -20,6 +23,8 @@ FAR_OFF = 1e4
 MOST_TIGHTENING = 1e3
 # In scaled units, a whole kind of variables below this may stand for zeros.
 SMALL = 1e-2
+# So may a variable of a nonlinear problem that has fallen to one of these shares of its largest value.
+DWINDLED = (1e-7, 1e-3)
 
 
 class Referee:
@@ -29,10 +34,11 @@ class Referee:
         self.reserve: Verdict | None = None  # on a point that passed, but that a later method may better
         self._best_before: Verdict | None = None  # of the points found in other units
         self._rounded = False  # whether the last point judged was as good as floating point allows
-        self.far_off = False  # whether it was refused by a wide margin
+        self.far_off = 0.0  # the factor by which it was refused, if that is wide and the problem nonlinear
         self.objected = False  # whether it was refused by the model alone, and not for its accuracy
         self.best: Vector | None = None
         self._largest_units = scaled.columns
+        self._largest_seen = None if scaled.linear else np.zeros(scaled.lower.size)  # in the user's units
         self.use(scaled)
 
     def use(self, scaled: ScaledProblem) -> None:
@@ -78,7 +84,7 @@ class Referee:
             ) and self.passes(point):
                 return True
         if scaled.gauge.trivial or not scaled.ranks.any(scaled.lower < scaled.upper):
-            return self._accepts(scaled.clip(np.zeros(scaled.lower.size)))
+            return self.accepts(scaled.clip(np.zeros(scaled.lower.size)))
         return False
 
     def observe(self, point: Point) -> float:
@@ -88,6 +94,8 @@ class Referee:
             self.best, self._least_error = point.x, error
         if np.isfinite(error):
             self.last = point.x
+            if self._largest_seen is not None:
+                self._largest_seen = np.maximum(self._largest_seen, np.abs(self.scaled.outward(point.x)))
         return error
 
     def near_rounding(self, point: Point, error: float) -> bool:
@@ -106,15 +114,17 @@ class Referee:
         snapped = on_sides(scaled, point.x, guess_sides(scaled, point.x, point.y))
         if scaled.idle is not None:
             snapped = np.where(scaled.idle, scaled.clip(np.zeros(snapped.size)), snapped)
-        if self._accepts(snapped, thorough):
+        if self.accepts(snapped, thorough):
             return True
-        return scaled.ranks.any(snapped != scaled.clip(point.x)) and self._accepts(point.x, thorough)
+        return scaled.ranks.any(snapped != scaled.clip(point.x)) and self.accepts(point.x, thorough)
 
-    def _accepts(self, x: Vector, thorough: bool = False) -> bool:
+    def accepts(self, x: Vector, thorough: bool = False) -> bool:
         verdict = self._judge(x, thorough)
-        if not verdict.solved and (cleared := self._without_noise(x, verdict)) is not None:
+        for cleared in self._without_noise(x, verdict) if not verdict.solved else ():
             again = self._judge(cleared)
             x, verdict = (cleared, again) if again.solved or again.excess < verdict.excess else (x, verdict)
+            if verdict.solved:
+                break
         if verdict.solved:
             self.verdict = verdict
             return True
@@ -124,25 +134,32 @@ class Referee:
         self._rounded = verdict.rounded
         excess = max(verdict.excess, verdict.objection.excess if verdict.objection else 1.0)
         self.objected = verdict.objection is not None and excess <= 1
-        self.far_off = excess > FAR_OFF and not self.scaled.linear
+        self.far_off = excess if excess > FAR_OFF and not self.scaled.linear else 0.0
         if excess > 1:
             residual = self.scaled.largest_residual(x, self.scaled.rows * verdict.y)
             self.scaled.goal = min(self.scaled.goal, residual / min(excess, MOST_TIGHTENING))
         return False
 
-    def _without_noise(self, x: Vector, verdict: Verdict) -> Vector | None:
-        """x with zeros for every kind of variable that is small throughout, in the subproblems that fail.
+    def _without_noise(self, x: Vector, verdict: Verdict) -> Iterator[Vector]:
+        """x with zeros for what may be noise, in the subproblems that fail. Beside a true 0, any is a large error.
 
-        Such as the displacements of a body that rests where it stood. Beside a true 0, any noise is a large error.
+        First every kind of variable that is small throughout, such as the displacements of a body that rests where it
+        stood. Then, since Newton's method never quite reaches a 0 of f(x) = x·g(x), those that have dwindled.
         """
         if verdict.equilibration is None:
-            return None
-        groups = verdict.equilibration.groups
+            return
+        scaled, groups = self.scaled, verdict.equilibration.groups
         failing = (groups.subproblems.largest(verdict.excesses) > 1) | bool(verdict.objection)
-        sizes = np.abs(x) * (self.scaled.columns / self._largest_units)
-        noise = failing & (groups.kinds.largest(sizes) <= np.clip(groups.across(sizes), ROUNDING, SMALL))
-        cleared = np.where(noise, self.scaled.clip(np.zeros(x.size)), x)
-        return cleared if self.scaled.ranks.any(cleared != x) else None
+        sizes = np.abs(x) * (scaled.columns / self._largest_units)
+        noises = [groups.kinds.largest(sizes) <= np.clip(groups.across(sizes), ROUNDING, SMALL)]
+        if self._largest_seen is not None:
+            reach = np.maximum(self._largest_seen / scaled.columns, DWINDLED[0])
+            noises += [np.abs(x) <= share * reach for share in DWINDLED]
+        last = x
+        for noise in noises:
+            cleared = np.where(failing & noise, scaled.clip(np.zeros(x.size)), x)
+            if scaled.ranks.any(cleared != last):
+                yield (last := cleared)
 
     def _judge(self, x: Vector, thorough: bool = False) -> Verdict:
         with self.scaled.stopwatch("check"):

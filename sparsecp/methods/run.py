@@ -4,20 +4,25 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from linsolve import LinearSolverError
+from linsolve import LinearOptions, LinearSolverError
 from linsolve.choice import ALWAYS_DIRECT
 from linsolve.deadline import OutOfTime, until
 from linsolve.protocol import UnsuitableBackendError
 from sparsecp.methods.base import Stage, Stalled
 from sparsecp.methods.journal import Journal, LimitReached
+from sparsecp.methods.least_norm import NOT_SHOWN, LeastNorm
 from sparsecp.methods.loop import Loop
+from sparsecp.methods.nonlinear.steps import Steps
 from sparsecp.methods.plan import may_retry, plan, retry
 from sparsecp.methods.referee import Referee
 from sparsecp.methods.searching import Searching
 from sparsecp.options import VARIANTS, Options
 from sparsecp.preparation.preparation import Preparation
-from sparsecp.preparation.scaled import EvaluationError, ScaledProblem
+from sparsecp.preparation.scaled import ScaledProblem
+from sparsecp.preparation.starts import EvaluationError
 from sparsecp.problems.arrays import Vector
+from sparsecp.problems.evaluations import Evaluations
+from sparsecp.problems.friction import Affine
 from sparsecp.problems.model import model_of
 from sparsecp.problems.problem import LCP, Problem
 from sparsecp.profile import PHASES, Profile, peak_memory_bytes
@@ -36,6 +41,8 @@ FAILURES = {
 OTHER_UNITS, MOST_RETRIES = 1e3, 4
 # A factorization that uses this share of the tolerance has not found the right active set.
 INEXACT = 1e-3
+# For the program that gives the least norm, whose error the condition of the matrix magnifies.
+APART_TOL, APART_ITERATIONS = 1e-10, 150
 
 
 class Run:
@@ -48,8 +55,12 @@ class Run:
         began: float,
     ) -> None:
         self._problem, self._preparation, self._options = problem, preparation, options
-        self._model = model_of(problem)
+        self._model, self._began = model_of(problem), began
         self._journal = Journal(options, callback, began, preparation.strategy)
+        self._evaluations = (
+            None if isinstance(problem, Affine) else Evaluations(problem, preparation.stopwatch)
+        )
+        self._steps = Steps(preparation, options, self._journal)
         self._referee: Referee | None = None
         self._searching: Searching | None = None
         self._tried: list[str] = []
@@ -78,7 +89,8 @@ class Run:
             message = advice.proved(self._model, self._proof)
         elif verdict.solved:
             with self._preparation.stopwatch("check"):
-                status, self.cautions = Status.SOLVED, self._model.cautions(verdict.x, verdict.y)
+                status = Status.SOLVED
+                self.cautions += self._model.cautions(verdict.x, verdict.y)
             message = advice.solved(verdict, len(history), self.cautions)
         else:
             message = advice.failed(self._model, status, cause, verdict, worst, self._proof)
@@ -117,15 +129,23 @@ class Run:
     def _follow_plan(self, x0: Vector | None) -> tuple[Status, str]:
         options = self._options
         with self._preparation.stopwatch("scaling"):
-            scaling = self._scaling = self._preparation.scaling(self._problem, x0)
+            scaling = self._scaling = self._preparation.scaling(self._problem, x0, self._evaluations)
             forms = scaling.first() if options.variant == "practical" else [scaling.unscaled()]
         self._used, self._retries = list(forms), MOST_RETRIES * may_retry(options)
-        check = Check(self._problem, options.tol, scaling)
+        check = Check(self._problem, options.tol, scaling, self._evaluations)
         referee = self._referee = Referee(check, forms[0])
         loop = Loop(referee, self._journal, self._misfits)
         least_norm = VARIANTS.get(options.variant, options.method) == "regularized"
         if referee.accepts_start(None if x0 is None else forms[0].inward(x0), least_norm):
             return Status.SOLVED, ""
+        status, cause = self._follow_stages(referee, loop, forms, x0)
+        if status is Status.SOLVED and least_norm:
+            self._lower_the_norm(referee, loop)
+        return status, cause
+
+    def _follow_stages(
+        self, referee: Referee, loop: Loop, forms: list[ScaledProblem], x0: Vector | None
+    ) -> tuple[Status, str]:
         for stage in self._stages(referee, forms, x0):
             failure = self._attempt(loop, stage)
             if referee.verdict is not None and stage.shortcut and self._improvable(referee):
@@ -140,6 +160,39 @@ class Run:
                     return Status.INFEASIBLE, ""
         return self._failure()
 
+    def _lower_the_norm(self, referee: Referee, loop: Loop) -> None:
+        def polished(x: Vector) -> Verdict | None:
+            known, referee.verdict = referee.verdict, None
+            try:
+                x = referee.scaled.inward(x)
+                if not referee.accepts(x):
+                    loop.finish(x)
+                return referee.verdict
+            finally:
+                referee.verdict = known
+
+        assert referee.verdict is not None
+        self.cautions = [NOT_SHOWN]  # should a limit end this
+        referee.verdict, least = LeastNorm(referee.scaled, self._solved_apart, polished).reached_from(
+            referee.verdict
+        )
+        self.cautions = [] if least else [NOT_SHOWN]
+
+    def _solved_apart(self, problem: LCP) -> Vector | None:
+        """The solution of a problem of another shape, which the user's linear solver may not suit."""
+        self._journal.check_limits()
+        linear = LinearOptions(memory_limit=self._preparation.strategy.options.memory_limit)
+        options = Options(
+            linear_solver=linear,
+            tol=APART_TOL,
+            max_iter=APART_ITERATIONS,
+            time_limit=self._options.time_limit,
+        )
+        result = Run(problem, Preparation(problem, linear), options, None, self._began).result(None)
+        if result.status is Status.INTERRUPTED:
+            raise KeyboardInterrupt
+        return result.x if result.success else None
+
     def _failure(self) -> tuple[Status, str]:
         statuses = {
             FAILURES[kind] for _, error in self._failures for kind in FAILURES if isinstance(error, kind)
@@ -152,7 +205,7 @@ class Run:
         for scaled in forms:
             self._use(referee, scaled)
             guess = None if x0 is None else scaled.inward(x0)
-            for stage in plan(scaled, self._options, guess, self._preparation.substitutions):
+            for stage in plan(scaled, self._options, guess, self._preparation.substitutions, self._steps):
                 yield stage
                 while (
                     not stage.shortcut
@@ -185,7 +238,8 @@ class Run:
         return self._other_units(x) is not None
 
     def _use(self, referee: Referee, scaled: ScaledProblem) -> None:
-        self._preparation.use(scaled)
+        if scaled.linear:  # the plan asks the linear solver what it would choose
+            self._preparation.use(scaled)
         if referee.scaled is not scaled:
             referee.use(scaled)
 
@@ -196,6 +250,8 @@ class Run:
         self._journal.check_limits()
         if self._tried[-1:] != [stage.method.name]:
             self._tried.append(stage.method.name)
+        if stage.method.minds_units and not stage.method.scaled.linear:
+            self._preparation.use(stage.method.scaled)
         try:
             loop.follow(stage.method, stage.x0)
         except (Stalled, EvaluationError, LinearSolverError) as failure:
@@ -219,7 +275,9 @@ class Run:
             return verdict
         # Where no method has started, there may be no scaling either.
         x = np.zeros(self._problem.lower.size) if x0 is None else x0.copy()
-        return screened(self._problem, self._options.tol, x) or Check(self._problem, 0.0, None)(x)
+        return screened(self._problem, self._options.tol, x) or Check(
+            self._problem, 0.0, None, self._evaluations
+        )(x)
 
     def _profile(self) -> Profile:
         stopwatch = self._preparation.stopwatch

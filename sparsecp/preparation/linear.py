@@ -9,7 +9,8 @@ from linsolve.iterative.krylov import Map
 from linsolve.strategy import Strategy
 from sparsecp.preparation import presolve, units
 from sparsecp.preparation.equilibration import Equilibration, equilibrate, scaled_modes
-from sparsecp.preparation.scaled import EvaluationError, Gauge, ScaledProblem
+from sparsecp.preparation.scaled import Gauge, ScaledProblem
+from sparsecp.preparation.starts import EvaluationError
 from sparsecp.problems.arrays import ROUNDING, Vector
 from sparsecp.problems.box import natural_residual
 from sparsecp.problems.friction import Affine

@@ -1,5 +1,6 @@
 """A nonlinear problem as the methods see it: in the user's units, or in those of a linearization."""
 
+from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
@@ -11,8 +12,10 @@ from linsolve.strategy import Strategy
 from sparsecp.preparation import units
 from sparsecp.preparation.equilibration import Equilibration, equilibrate, power_of_two
 from sparsecp.preparation.partition import Groups, Partition
-from sparsecp.preparation.scaled import TRIAL_FACTORS, Gauge, ScaledProblem, finite_point
-from sparsecp.problems.arrays import ROUNDING, Vector
+from sparsecp.preparation.scaled import Gauge, ScaledProblem
+from sparsecp.preparation.starts import TRIAL_FACTORS, EvaluationError, drawn_point, finite_point
+from sparsecp.problems.arrays import ROUNDING, Matrix, Vector
+from sparsecp.problems.evaluations import Evaluations
 from sparsecp.problems.model import model_of
 from sparsecp.problems.problem import Problem
 
@@ -29,11 +32,11 @@ STEEP, HALVINGS = 1e3, 40
 class Tangent:
     """f as J(z − o) + q near a point x, where f is y. o is the point of the box nearest to 0."""
 
-    def __init__(self, problem: Problem, x: Vector, y: Vector) -> None:
+    def __init__(self, problem: Problem, x: Vector, y: Vector, rows: Matrix) -> None:
+        """`rows` are this rank's of the Jacobian."""
         model = model_of(problem)
         self.x, self.y, self.ranks, self._in_own_units = x, y, model.ranks, model.chooses_units()
         self.moved = x - model.region.nearest(0.0)
-        rows = problem.jac(x)
         finite = np.isfinite(rows.data)  # √x has an infinite slope at its bound
         self.own_rows = rows if finite.all() else with_values(rows, np.where(finite, rows.data, 0.0))
         self.jacobian = self.ranks.assembled(self.own_rows)
@@ -63,22 +66,49 @@ class Tangent:
 class NonlinearScaling:
     """The scaled forms of one nonlinear problem."""
 
-    def __init__(self, problem: Problem, x0: Vector | None, strategy: Strategy) -> None:
+    def __init__(
+        self, problem: Problem, x0: Vector | None, strategy: Strategy, evaluations: Evaluations
+    ) -> None:
+        self.evaluations = evaluations
         self.problem, self._model, self._strategy = problem, model_of(problem), strategy
         self._centre = centre = self._model.start() if x0 is None else x0
-        distances = TRIAL_FACTORS if centre is None else (0.0, *TRIAL_FACTORS)
-        x, y, self._distance = finite_point(
-            self._f, self._model.region, self._model.ranks, 0.0 if centre is None else centre, distances
-        )
-        self.start = self._tangent(x, y)
+        self._drawn: Vector | None = None  # the start, if it had to be searched for
+        self._f = evaluations.f
+        x, self._distance = self._defined_point(centre)
+        self.start = self._tangent(x, self._f(x))
 
-    def _f(self, x: Vector) -> Vector:
-        with self._strategy.stopwatch("f"):
-            return self.problem.f(x)
+    def _defined_point(self, centre: Vector | None) -> tuple[Vector, float]:
+        """The start and its distance from the bounds. Without a guess, the Jacobian should be finite there too."""
+        region, ranks = self._model.region, self._model.ranks
+        if centre is not None:
+            x, _, distance = finite_point(self._f, region, ranks, centre, (0.0, *TRIAL_FACTORS))
+            return x, distance
+        for function in (self._smooth_f, self._f):
+            with suppress(EvaluationError):
+                x, _, distance = finite_point(function, region, ranks, 0.0, TRIAL_FACTORS)
+                return x, distance
+            self._drawn = drawn_point(function, region, ranks, region.inside(0.0, 1.0))
+            if self._drawn is not None:
+                self._centre = self._drawn
+                return self._drawn, 0.0
+        raise EvaluationError("f is not finite at any starting point tried")
+
+    def _smooth_f(self, x: Vector) -> Vector:
+        """f, but NaN in the rows whose slope by a variable that can move is not finite."""
+        ranks, problem = self._model.ranks, self.problem
+        if not ranks.finite(y := self._f(x)) or ranks.finite((rows := self.evaluations.jac(x)).data):
+            return y
+        steep = ~np.isfinite(rows.data) & ranks.reader(rows.indices)(problem.lower < problem.upper)
+        return np.where(row_maxima(rows.indptr, 1.0 * steep) > 0, np.nan, y)
 
     def _tangent(self, x: Vector, y: Vector) -> Tangent:
-        with self._strategy.stopwatch("jacobian"):
-            return Tangent(self.problem, x, y)
+        return Tangent(self.problem, x, y, self.evaluations.jac(x))
+
+    def _form(self, rows: Vector, columns: Vector, gauge: Gauge, first_point: Vector) -> ScaledProblem:
+        scaled = ScaledProblem(self.problem, rows, columns, None, gauge, self._strategy, self.evaluations)
+        scaled.first_point = scaled.inward(first_point)
+        scaled.centre = 0.0 if self._drawn is None else scaled.inward(self._drawn)
+        return scaled
 
     def first(self) -> list[ScaledProblem]:
         """In the order in which to try them."""
@@ -164,7 +194,7 @@ class NonlinearScaling:
         small = np.where(sizes > 0, np.minimum(sizes, 1.0), 1.0)
         gauge = Gauge(ones, 1 / steep, small, ranks.max(1 / small, 1.0))
         rows = ones / power_of_two(typical) if scale_f else ones
-        return ScaledProblem(self.problem, rows, ones, None, gauge, self._strategy)
+        return self._form(rows, ones, gauge, self.start.x)
 
     def _linearized(self, tangent: Tangent, trusts_x: bool) -> ScaledProblem:
         equilibration, region = tangent.equilibration, self._model.region
@@ -180,4 +210,4 @@ class NonlinearScaling:
             sizes = np.where(seen > 0, np.maximum(seen, equilibration.groups.kinds.largest(violation)), sizes)
         down, up = units.balanced(equilibration, sizes, region)
         gauge = Gauge(rows / down, columns * up, np.ones(()))
-        return ScaledProblem(self.problem, gauge.rows, gauge.columns, None, gauge, self._strategy)
+        return self._form(gauge.rows, gauge.columns, gauge, tangent.x)

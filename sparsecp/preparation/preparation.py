@@ -11,6 +11,7 @@ from sparsecp.preparation.nonlinear import NonlinearScaling
 from sparsecp.preparation.scaled import ScaledProblem
 from sparsecp.preparation.substitution import Substitutions
 from sparsecp.problems.arrays import Vector
+from sparsecp.problems.evaluations import Evaluations
 from sparsecp.problems.friction import Affine
 from sparsecp.problems.model import model_of
 from sparsecp.problems.problem import LCP, Problem
@@ -41,9 +42,14 @@ class Preparation:
         self._contacts: PreparedContacts | None = None
         self._columns: Vector | None = None
 
-    def scaling(self, problem: Problem, x0: Vector | None) -> Scaling:
+    def scaling(self, problem: Problem, x0: Vector | None, evaluations: Evaluations | None = None) -> Scaling:
         if not isinstance(problem, Affine):
-            return NonlinearScaling(problem, x0, self.strategy)
+            return NonlinearScaling(
+                problem, x0, self.strategy, evaluations or Evaluations(problem, self.stopwatch)
+            )
+        if self._columns is not None:  # the linear solver was last in the units of a nonlinear form
+            self.strategy.start_afresh(None)
+            self._columns = None
         if self._matrix is None or self._matrix.given is not problem.M:
             previous, self._matrix = self._matrix, PreparedMatrix(problem, self._matrix)
             if previous is None or previous.equilibration.columns is not self._matrix.equilibration.columns:
@@ -63,7 +69,7 @@ class Preparation:
             self.strategy.set_matrix(scaled.matrix, scaled.structure)
             return
         ranks, modes = scaled.ranks, scaled.problem.near_null_space
-        change = scaled.columns / (1.0 if self._columns is None else self._columns)
-        if ranks.max(change, 0.0) > KEPT_WITHIN * ranks.min(change):
+        change = None if self._columns is None else scaled.columns / self._columns
+        if change is None or ranks.max(change, 0.0) > KEPT_WITHIN * ranks.min(change):
             self.strategy.start_afresh(scaled_modes(modes, scaled.columns))
             self._columns = scaled.columns

@@ -1,29 +1,23 @@
 """The problem as the methods see it: scaled so that its matrix and its data are near 1."""
 
-from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from linsolve.analysis.structure import Structure
-from linsolve.sparse.ranks import Ranks
 from linsolve.sparse.rows import Rows
 from linsolve.sparse.threads import side_by_side
 from linsolve.stopwatch import loading
 from linsolve.strategy import Strategy
 from sparsecp.preparation.pairs import Pairs
+from sparsecp.preparation.starts import EvaluationError
 from sparsecp.problems.arrays import Matrix, Vector
-from sparsecp.problems.box import Box, natural_residual
+from sparsecp.problems.box import natural_residual
+from sparsecp.problems.evaluations import Evaluations
+from sparsecp.problems.linearized import Linearized
 from sparsecp.problems.model import model_of
 from sparsecp.problems.problem import LCP, Problem
-
-# Multiples of a wanted distance from the bounds at which to look for a point where f is defined.
-TRIAL_FACTORS = (1.0, 1e-2, 1e2, 1e-4, 1e4, 1e-8, 1e8, 1e-12)
-
-
-class EvaluationError(Exception):
-    """f or its Jacobian is not finite at a point that the method cannot do without."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +49,9 @@ class ScaledProblem:
         structure: Structure | None,
         gauge: Gauge,
         strategy: Strategy,
+        evaluations: Evaluations | None = None,
     ) -> None:
+        self.evaluations = evaluations or problem
         self.problem, self.rows, self.columns, self.gauge = problem, rows, columns, gauge
         self.model, self.strategy, self.stopwatch = model_of(problem), strategy, strategy.stopwatch
         self.ranks, self._structure, self.linear = self.model.ranks, structure, structure is not None
@@ -64,6 +60,9 @@ class ScaledProblem:
             self.q = rows * problem.q
         self.offset: Vector | None = None
         self.goal = 0.0
+        # Of a nonlinear problem: a point where f is defined, and the one around which paths should look for such.
+        self.first_point: Vector = np.zeros(0)
+        self.centre: Vector | float = 0.0
         self.idle: Vector | None = (
             None  # variables that no datum moves, which may stay as near to 0 as they can
         )
@@ -116,9 +115,9 @@ class ScaledProblem:
         return np.select(on_bounds, [problem.lower, problem.upper], self.offset + self.columns * x)
 
     def f(self, x: Vector) -> Vector:
-        with self.stopwatch("f"):
-            if not self.linear:
-                return self.rows * self.problem.f(self.columns * x)
+        if not self.linear:
+            return self.rows * self.evaluations.f(self.columns * x)
+        with self.stopwatch("other" if isinstance(self.problem, Linearized) else "f"):
             y = self.matrix @ x if self._threaded is None else self._threaded.multiply(x)
             y += self.q
             return y
@@ -147,31 +146,15 @@ class ScaledProblem:
         if self.linear:
             return self.matrix
         if x is not self._linearized_at:
-            with self.stopwatch("jacobian"):
+            with self.stopwatch("assembly"):
                 self._jacobian = self._scaled_jacobian(x)
             self._linearized_at = x
         return self._jacobian
 
     def _scaled_jacobian(self, x: Vector) -> Matrix:
-        rows, ranks = self.problem.jac(self.columns * x), self.ranks
+        rows, ranks = self.evaluations.jac(self.columns * x), self.ranks
         entries = np.flatnonzero(~np.isfinite(rows.data))[:1]
         row = ranks.min(ranks.first_row + np.searchsorted(rows.indptr, entries, side="right") - 1.0)
         if row < np.inf:
             raise EvaluationError(f"{self.model.name(int(row))} of the Jacobian is not finite")
         return ranks.rescaled(ranks.assembled(rows), self.rows, self.columns)
-
-
-def finite_point(
-    f: Callable[[Vector], Vector],
-    region: Box,
-    ranks: Ranks,
-    centre: Vector | float,
-    distances: Iterable[float],
-) -> tuple[Vector, Vector, float]:
-    """The point near `centre` at the first of these distances from the boundary where f is finite, f, and that."""
-    for distance in distances:
-        x = region.inside(centre, distance)
-        y = f(x)
-        if ranks.finite(y):
-            return x, y, distance
-    raise EvaluationError("f is not finite at any starting point tried")

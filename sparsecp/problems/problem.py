@@ -7,6 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from linsolve.sparse.matrices import widened
 from linsolve.sparse.ranks import ONE_PROCESS, Ranks
 from sparsecp.problems.arrays import (
     Matrix,
@@ -39,6 +40,10 @@ class Problem:
     def jac(self, x: Vector) -> Matrix:
         """Evaluate the Jacobian at x, as a CSR array."""
         raise NotImplementedError
+
+    def _jac(self, x: Vector, f: Callable[[Vector], Vector]) -> Matrix:
+        """The Jacobian, with this function in the place of `self.f`."""
+        return self.jac(x)
 
     def objective(self, x: Vector) -> float | None:
         """The objective at x, where the problem has one."""
@@ -133,7 +138,8 @@ class NCP(Problem):
     lower, upper, near_null_space
         As for `LCP`.
     jac_sparsity : n×n matrix, optional
-        With `jac=None`: nonzero wherever the Jacobian can be. It is then found by coloured differences.
+        Nonzero wherever the Jacobian can be. With `jac=None` the Jacobian is then found by coloured differences.
+        Beside `jac`, it gives every Jacobian one pattern, so that one analysis serves them all.
     """
 
     # Without a pattern every column costs one evaluation of f, and the Jacobian n² numbers.
@@ -160,10 +166,11 @@ class NCP(Problem):
             raise ValueError(f"n must not be negative, but is {n}")
         super().__init__(operator.index(n), lower, upper, near_null_space)
         self._function, self._derivative = f, jac
-        self._sparsity = None
+        self._sparsity = None if jac_sparsity is None else self._pattern(jac_sparsity)
         if jac is None:
-            self._differences = ColouredDifferences(self._pattern(jac_sparsity))
-            self._sparsity = None if jac_sparsity is None else self._differences.pattern
+            self._differences = ColouredDifferences(
+                self._dense() if self._sparsity is None else self._sparsity
+            )
 
     def _arguments(self) -> dict[str, Any]:
         own = {"f": self._function, "jac": self._derivative, "n": self.n, "jac_sparsity": self._sparsity}
@@ -175,13 +182,12 @@ class NCP(Problem):
         return problem
 
     def _pattern(self, sparsity: Any) -> Matrix:
-        if sparsity is None:
-            if self.n > self._LARGEST_WITHOUT_PATTERN:
-                raise ValueError(
-                    f"give jac or jac_sparsity: {self.n} unknowns are too many for a dense Jacobian"
-                )
-            sparsity = np.ones((self.n, self.n))
         return self._square(as_matrix(sparsity, "jac_sparsity", keep_zeros=True), "jac_sparsity")
+
+    def _dense(self) -> Matrix:
+        if self.n > self._LARGEST_WITHOUT_PATTERN:
+            raise ValueError(f"give jac or jac_sparsity: {self.n} unknowns are too many for a dense Jacobian")
+        return self._pattern(np.ones((self.n, self.n)))
 
     def _square(self, matrix: Matrix, name: str) -> Matrix:
         if matrix.shape != (self.n, self.n):
@@ -198,7 +204,13 @@ class NCP(Problem):
         value = self._derivative(np.array(x, dtype=float))
         if self.n == 1 and np.ndim(value) < 2:
             value = np.reshape(value, (1, -1))
-        return self._square(as_matrix(value, "jac(x)", square=False, finite=False, keep_zeros=True), "jac(x)")
+        matrix = as_matrix(value, "jac(x)", square=False, finite=False, keep_zeros=True)
+        matrix = self._square(matrix, "jac(x)")
+        return matrix if self._sparsity is None else widened(matrix, self._sparsity)
+
+    def _jac(self, x: Vector, f: Callable[[Vector], Vector]) -> Matrix:
+        by_differences = type(self).jac is NCP.jac and self._derivative is None
+        return self._differences.jacobian(f, x, self.lower, self.upper) if by_differences else self.jac(x)
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}(n={self.n})"

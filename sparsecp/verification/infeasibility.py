@@ -19,7 +19,7 @@ from linsolve.deadline import check_time
 from linsolve.sparse.matrices import rescaled
 from linsolve.stopwatch import loading
 from sparsecp.preparation.scaled import ScaledProblem
-from sparsecp.problems.arrays import Vector
+from sparsecp.problems.arrays import ROUNDING, Vector
 from sparsecp.problems.model import model_of
 from sparsecp.problems.problem import LCP
 
@@ -27,6 +27,8 @@ from sparsecp.problems.problem import LCP
 ZERO_SLOPE = 32 * np.finfo(float).eps
 # The contradiction must exceed this share of its own terms, far more than rounding could give.
 CLEAR_MARGIN = 1e-11
+# It must also hold for every x up to those whose terms are so large that their rounding is 1e-4 of the data.
+LEAST_REACH = 1e-4 / ROUNDING
 # Data in float32, or written with six digits, are known to about this share. A contradiction of the second is plain.
 FEW_DIGITS, PLAIN = 1e-5, 1e-3
 # Entries of a candidate below one of these shares of the largest are taken for noise.
@@ -67,8 +69,16 @@ def margin(problem: LCP, v: Vector, zero: float = ZERO_SLOPE) -> float:
     return float(-largest / size) if largest < 0 else 0.0
 
 
+def reach(problem: LCP, v: Vector) -> float:
+    """How many times the data the terms of f must be, before what rounding left in Mᵀv undoes the contradiction."""
+    slope = np.asarray(v.astype(np.longdouble) @ problem.M, dtype=float)
+    wrong = np.isinf(np.where(slope > 0, problem.upper, problem.lower)) & (slope != 0)
+    share = (np.abs(slope[wrong]) / (np.abs(v) @ abs(problem.M))[wrong]).max(initial=0.0)
+    return margin(problem, v) / share if share else np.inf
+
+
 def proves_infeasible(problem: LCP, v: Vector) -> bool:
-    return margin(problem, v) > CLEAR_MARGIN
+    return margin(problem, v) > CLEAR_MARGIN and reach(problem, v) >= LEAST_REACH
 
 
 def find_proof(scaled: ScaledProblem, last: Vector | None, seconds_left: float) -> Proof | None:
@@ -134,7 +144,7 @@ class _Search:
     def verified(self, v: Vector) -> Proof | None:
         vector = self._outward(v)
         share = margin(self._problem, vector)
-        return Proof(vector, share) if share > CLEAR_MARGIN else None
+        return Proof(vector, share) if proves_infeasible(self._problem, vector) else None
 
     def _candidates(self, hint: Vector | None, least: Vector, most: Vector) -> Iterator[Vector]:
         scaled = self._scaled

@@ -6,6 +6,7 @@ follow over a much shorter step is rounding.
 
 import numpy as np
 
+from linsolve.iterative.krylov import Map
 from sparsecp.preparation.nonlinear import Tangent
 from sparsecp.problems.arrays import Vector
 from sparsecp.problems.model import model_of
@@ -19,7 +20,7 @@ FOLLOWED = 3e-3
 SAFETY = 3.0
 
 
-def measured_noise(problem: Problem, tangent: Tangent, violations: Vector) -> Vector:
+def measured_noise(problem: Problem, f: Map, tangent: Tangent, violations: Vector) -> Vector:
     """How far rounding moves each row of f, on the scale of these `violations`; 0 where it does not show."""
     model, equilibration, x = model_of(problem), tangent.equilibration, tangent.x
     size = equilibration.groups.subproblems.largest(equilibration.rows * violations)
@@ -32,9 +33,7 @@ def measured_noise(problem: Problem, tangent: Tangent, violations: Vector) -> Ve
             x + length * size * equilibration.columns * inward * random.uniform(0.5, 1, x.size)
         )
         step = moved - x
-        return np.abs(problem.f(moved) - tangent.y - tangent.jacobian @ step), tangent.magnitudes(
-            np.abs(step)
-        )
+        return np.abs(f(moved) - tangent.y - tangent.jacobian @ step), tangent.magnitudes(np.abs(step))
 
     noise = np.zeros(x.size)
     for distance, terms in map(strayed, SHORT_STEPS):

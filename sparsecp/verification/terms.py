@@ -55,7 +55,11 @@ def linear_terms(scaling: LinearScaling, x: Vector) -> Terms:
 
 
 def nonlinear_terms(scaling: NonlinearScaling, x: Vector, y: Vector) -> Terms:
-    problem, start, tangent = scaling.problem, scaling.start, Tangent(scaling.problem, x, y)
+    problem, start, tangent = (
+        scaling.problem,
+        scaling.start,
+        Tangent(scaling.problem, x, y, scaling.evaluations.jac(x)),
+    )
     rows, counted = tangent.equilibration.rows, problem.lower < problem.upper
     return Terms(
         magnitudes=tangent.magnitudes,

@@ -1,4 +1,4 @@
-"""The one check that grants `solved`. It evaluates f afresh, on the problem as the user gave it.
+"""The one check that grants `solved`. It takes the user's own f, at the very x that is returned.
 
 x must be finite, within its bounds, and the exact solution of a problem whose f differs a little in each row. That
 difference, the row's *violation*, is f less what a bound takes up. With the terms |J||x| + |q| of f ≈ Jx + q, it
@@ -20,6 +20,7 @@ from sparsecp.preparation.equilibration import Equilibration
 from sparsecp.preparation.linear import LinearScaling
 from sparsecp.preparation.preparation import Scaling
 from sparsecp.problems.arrays import ROUNDING, Vector
+from sparsecp.problems.evaluations import Evaluations
 from sparsecp.problems.model import MOST_NAMES, Objection, model_of
 from sparsecp.problems.problem import Problem
 from sparsecp.verification.noise import measured_noise
@@ -55,9 +56,12 @@ class Verdict:
 
 
 class Check:
-    def __init__(self, problem: Problem, tol: float, scaling: Scaling | None) -> None:
+    def __init__(
+        self, problem: Problem, tol: float, scaling: Scaling | None, evaluations: Evaluations | None = None
+    ) -> None:
         """Without a `scaling`, nothing passes but an exact solution."""
         self.problem, self.tol, self._scaling, self._model = problem, tol, scaling, model_of(problem)
+        self._f = (evaluations or problem).f
         self.limit = tol * (
             scaling.origin.scale if isinstance(scaling, LinearScaling) else scaling is not None
         )
@@ -66,7 +70,7 @@ class Check:
         """Judge the point of the region nearest to x. `thorough` spends evaluations to measure f's rounding."""
         region, ranks = self._model.region, self._model.ranks
         x = region.nearest(x)
-        y = self.problem.f(x)
+        y = self._f(x)
         if self._scaling is None or not (ranks.finite(x) and ranks.finite(y)):
             return self._exactly(x, y, 1.0)
         residuals, reactions = region.residual(x, y), region.reaction(x, y)
@@ -104,7 +108,7 @@ class Check:
             excesses, noise = excesses_with(sizes), ROUNDING * origins
             if thorough and terms.tangent is not None and ranks.any(excesses > 1):
                 noise = np.maximum(
-                    noise, measured_noise(self.problem, terms.tangent, violations * (excesses > 1))
+                    noise, measured_noise(self.problem, self._f, terms.tangent, violations * (excesses > 1))
                 )
                 excesses = excesses_with(sizes, noise * (self.tol >= ROUNDING))
             rounded = not ranks.any((excesses > 1) & (violations > noise))
@@ -118,7 +122,7 @@ class Check:
     def at_a_glance(self, x: Vector, rows: Vector) -> Verdict:
         """For one f, on a point that is far from passing. Its rows are ranked in the units of these factors."""
         x = self._model.region.nearest(x)
-        return self._exactly(x, self.problem.f(x), rows)
+        return self._exactly(x, self._f(x), rows)
 
     def _exactly(self, x: Vector, y: Vector, rows: Vector | float) -> Verdict:
         """Nothing is allowed, so the `excesses` only rank the rows."""

@@ -62,8 +62,7 @@ def test_general_bounds(method, seed):
     assert_solved(problem, solve(problem, method=method), x)
 
 
-# `homogeneous` loses half its digits on such a problem, and may stall; docs/methods.md says so.
-@pytest.mark.parametrize("method", ["auto", "interior", "smoothing", "homotopy", "regularized"])
+@pytest.mark.parametrize("method", ["auto", *METHODS])
 @pytest.mark.parametrize("seed", range(2))
 def test_a_singular_problem_with_an_unbounded_set_of_degenerate_solutions(method, seed):
     random = np.random.default_rng(seed)
@@ -140,3 +139,26 @@ def test_a_point_where_f_is_not_finite_shortens_the_step(method):
         2,
     )
     assert_solved(problem, solve(problem, method=method), [11.5 / 3] * 2)
+
+
+@pytest.mark.parametrize("periods", [999, 1000, 20_000])
+def test_a_long_horizon_with_a_floor_on_the_interest_rate(periods):
+    """Output, inflation and the rate each look one period ahead, so a backward recursion gives the answer."""
+    same, ahead = sp.eye_array(periods), sp.eye_array(periods, k=1)
+    shocks, floor = -0.02 * 0.85 ** np.arange(periods), -0.004
+    M = sp.block_array(
+        [
+            [same - ahead, -ahead, same],
+            [-0.1 * same, same - 0.98 * ahead, None],
+            [-0.25 * same, -2 * same, same],
+        ]
+    )
+    result = solve(
+        LCP(M, np.r_[-shocks, np.zeros(2 * periods)], np.repeat([-np.inf, -np.inf, floor], periods))
+    )
+    output = inflation = 0.0
+    for shock in shocks[::-1]:
+        demand = output + inflation + shock
+        output = demand - max(floor, (0.45 * demand + 1.96 * inflation) / 1.45)
+        inflation = 0.98 * inflation + 0.1 * output
+    assert result.success and result.x[0] == pytest.approx(output, abs=1e-7)

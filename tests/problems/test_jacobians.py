@@ -42,6 +42,8 @@ def test_a_pattern_that_changes_between_calls(backend):
 
     problem = NCP(lambda z: linear.f(z) + 0.05 * (coupling(z) ** 2 - coupling(x) ** 2), jac, 625)
     assert_solved(problem, solve(problem, linear_solver=backend), x)
+    assert len(patterns) > 1
+    assert_solved(problem, solve(problem, method="interior", linear_solver=backend), x)
     assert len(patterns) > 2
 
 

@@ -147,8 +147,8 @@ def test_large_terms_are_solved_to_their_rounding_at_once():
     M = 1e6 * 2001**2 * laplacian(2000, 1)
     linear = LCP(M, np.full(2000, -1e6), 0, 0.1)
     result = solve(NCP(linear.f, linear.jac, 2000, 0, 0.1))
-    assert result.success and result.residual > 1e-8 and result.profile.methods_tried[0] == "interior"
-    assert result.iterations < 60
+    assert result.success and result.residual > 1e-8 and len(result.profile.methods_tried) == 1
+    assert result.iterations < 6
     assert_allclose(result.x, solved(linear), atol=1e-9)
 
 

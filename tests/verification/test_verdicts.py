@@ -108,6 +108,19 @@ def test_a_large_body_that_is_pulled_off_its_obstacle_is_proved_infeasible(backe
     assert_certificate(problem, result.certificate)
 
 
+@pytest.mark.parametrize("seed", range(5))
+def test_free_variables_split_in_two_are_solved_and_never_called_infeasible(seed):
+    """The matrix was singular before it was rounded to seven digits, so the solution is huge."""
+    rng = np.random.default_rng(seed)
+    B = rng.standard_normal((20, 12))
+    A, b = np.round(B @ B.T, 6), rng.standard_normal(20)
+    problem = LCP(np.kron(A, [[1, -1], [-1, 1]]), np.kron(b, [1, -1]))
+    result, expected = solve(problem), np.linalg.solve(A, -b)
+    assert result.success
+    np.testing.assert_allclose(result.x[::2] - result.x[1::2], expected, atol=1e-5 * np.abs(expected).max())
+    assert solve(problem, method="interior").status != "infeasible"
+
+
 def test_a_vector_that_is_only_nearly_a_proof_is_refused():
     assert proves_infeasible(LCP([[1, -1], [-1, 1]], [-1, -1]), np.ones(2))
     assert not proves_infeasible(LCP([[1, -1], [-1, 1 + 1e-11]], [-1, -1]), np.ones(2))

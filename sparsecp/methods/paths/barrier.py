@@ -7,8 +7,9 @@ import numpy as np
 
 from sparsecp.methods.base import Point, Stalled
 from sparsecp.methods.newton import EXACT, Direction, Linearization
-from sparsecp.preparation.scaled import TRIAL_FACTORS, ScaledProblem, finite_point
-from sparsecp.problems.arrays import Vector
+from sparsecp.preparation.scaled import ScaledProblem
+from sparsecp.preparation.starts import TRIAL_FACTORS, finite_point
+from sparsecp.problems.arrays import ROUNDING, Vector
 from sparsecp.problems.box import Box
 
 # How far inside a linear problem starts, with its data scaled to 1. A stiffness matrix turns small loads into
@@ -25,6 +26,8 @@ GIVEN_DISTANCE = 0.1
 TO_BOUNDARY = 0.99
 # Steps shorter than this get up to this many centrality correctors, which allow products this far from the mean.
 LONG_ENOUGH, CORRECTORS, SPREAD = 0.8, 3, 10.0
+# Two values of a row agree if they differ by this share of its terms: the rounding of f and of a linear solve.
+AGREED = 1e-12
 # A shorter step than this makes no progress.
 SHORTEST_STEP = 1e-10
 
@@ -70,7 +73,7 @@ def inside(
     if distance is None:
         distance = usual_distance(scaled) if x0 is None else GIVEN_DISTANCE
     region, distances = Box(scaled.lower, scaled.upper), (factor * distance for factor in TRIAL_FACTORS)
-    return finite_point(scaled.f, region, scaled.ranks, 0.0 if x0 is None else x0, distances)
+    return finite_point(scaled.f, region, scaled.ranks, scaled.centre if x0 is None else x0, distances)
 
 
 def centred_start(
@@ -85,6 +88,17 @@ def centred_start(
     moved = ranks.largest(x - np.clip(0.0, scaled.lower, scaled.upper))
     typical = ranks.sum(np.minimum(s, max(distance, moved))) / max(pairs.count, 1)
     return x, y, s, typical * max(size, 1.0) / s
+
+
+def carried(scaled: ScaledProblem, point: Point, fresh: Vector, foretold: Vector) -> Vector:
+    """f after a step from `point`: as Newton's equation has `foretold` it, where the `fresh` value agrees.
+
+    A degenerate problem is solved to 1e-8 only when the products are near 1e-16, far below the rounding of f.
+    """
+    terms = scaled.ranks.magnitudes(scaled.jacobian(point.x))(np.abs(point.x))
+    return np.where(
+        np.abs(fresh - foretold) <= AGREED * terms + ROUNDING * scaled.ranks.max(terms, 0.0), foretold, fresh
+    )
 
 
 def step_to_boundary(scaled: ScaledProblem, s: Vector, z: Vector, direction: Direction) -> float:

@@ -11,9 +11,15 @@ from sparsecp.problems.arrays import Vector
 # τ as a share of the largest that keeps w̄ inside: the theory needs less than 1, and wider cones go faster.
 NARROW_SHARE, WIDE_SHARE = 0.9, 0.01
 
+# In the wide cone, the mean of a block is at least this share of what it is on the ray.
+LEAST_BLOCK = 0.01
+
 
 class Cone:
-    """Narrow: ‖w − ψw̄‖ ≤ τψ. Wide: in each block, every entry is at least τ times the block's mean."""
+    """Narrow: ‖w − ψw̄‖ ≤ τψ. Wide: every entry is at least τ times its block's mean, and no mean falls far behind.
+
+    Both are closed and convex, and meet the boundary of the positive orthant only at 0.
+    """
 
     def __init__(self, first: Sequence[Vector], kind: str, ranks: Ranks) -> None:
         self.first, self._kind, self._ranks = first, kind, ranks
@@ -27,9 +33,13 @@ class Cone:
         return sum(self._ranks.dot(a, b) for a, b in zip(self.first, w, strict=True)) / self.length**2
 
     def contains(self, w: Sequence[Vector]) -> bool:
-        if self._kind == "wide":
-            return all(self._evenness(w[index]) >= share for index, share in self.shares.items())
         merit = self.merit(w)
+        if self._kind == "wide":
+            return all(
+                self._evenness(w[index]) >= share
+                and self._ranks.sum(w[index]) >= LEAST_BLOCK * merit * self._ranks.sum(self.first[index])
+                for index, share in self.shares.items()
+            )
         distance = (
             sum(self._ranks.norm(b - merit * a) ** 2 for a, b in zip(self.first, w, strict=True)) ** 0.5
         )

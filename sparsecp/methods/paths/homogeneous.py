@@ -9,13 +9,13 @@ w(α) = ψ(z(α)) + (1 − αη) r, along which r and μ both shrink by exactly 
 and an entry for each variable that is not fixed; `pairs` shifts and flips these so that their bound is x/t ≥ 0.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from sparsecp.methods.base import Method, Point, Stalled
 from sparsecp.methods.newton import EXACT, ReducedSystem
-from sparsecp.methods.paths.barrier import NONLINEAR_DISTANCE, inside, shrinking
+from sparsecp.methods.paths.barrier import NONLINEAR_DISTANCE, carried, inside, shrinking
 from sparsecp.options import Options
 from sparsecp.preparation.scaled import ScaledProblem
 from sparsecp.problems.arrays import Vector
@@ -26,6 +26,8 @@ from sparsecp.problems.problem import Problem
 BETA, RHO, ETA = 0.5, 0.8, 0.5
 # The practical form tries these η from one factorization, and keeps every product above this share of μ.
 ETAS, WIDE = (0.99, 0.9, 0.6, 0.2), 0.005
+# In the place of a step that gains less than this, one that only centres, if it lifts the least product by this factor.
+JAMMED, ROOM = 0.05, 2.0
 # Errors of a Krylov solve go straight into the products.
 ACCURACY = 1e-5
 
@@ -47,18 +49,22 @@ class HomogeneousSystem:
         (x, t), (s, u) = point.z, point.w
         self._f = scaled.pairs.gather(point.y)
         self._delta, self._c = s * u / (x * t) + self._f**2, x * s + t * u
-        self._system = ReducedSystem(scaled, point.x, scaled.pairs.diagonal(t * t * self._delta / self._c))
+        self._d = t * t * self._delta / self._c
+        self._system = ReducedSystem(scaled, point.x, scaled.pairs.diagonal(self._d))
+        self._iterative = scaled.strategy.iterative
 
     def direction(self, products: Vector, eta: float, accuracy: float) -> Vector:
-        """The rows Δx, Δt and p, for zΔw + wΔz = `products`."""
+        """The rows Δx, Δt, p and Jp, for zΔw + wΔz = `products`."""
         point, pairs, f = self._point, self._pairs, self._f
         (x, t), (s, u), (h1, h2) = point.z, point.w, products / point.z + eta * point.r
-        p = self._system.solve(pairs.scatter(((u - x * f) * h1 - (t * f + s) * h2) / self._c), accuracy)
-        image = pairs.gather(self._system.jacobian @ p)
-        k1, k2 = h1 - t * image, h2 + x * image
-        return np.array(
-            [(u * k1 / t - f * k2) / self._delta, (f * k1 + s * k2 / x) / self._delta, pairs.gather(p)]
-        )
+        b = ((u - x * f) * h1 - (t * f + s) * h2) / self._c
+        solution = self._system.solve(pairs.scatter(b), accuracy)
+        p = pairs.gather(solution)
+        # Jp is below the rounding of its own sum where f vanishes, but the equation gives it.
+        exact = (self._d < 1) & (not self._iterative)
+        image = np.where(exact, b - self._d * p, pairs.gather(self._system.jacobian @ solution))
+        dt = (f * (h1 - t * image) + s * (h2 + x * image) / x) / self._delta
+        return np.array([t * p + x / t * dt, dt, p, image])
 
 
 class _OnTheCurve(Method[HomogeneousPoint]):
@@ -95,9 +101,13 @@ class _OnTheCurve(Method[HomogeneousPoint]):
     def _mean(self, products: Vector) -> float:
         return self.ranks.sum(products) / (2 * self.scaled.pairs.count)
 
-    def _on_curve(self, point: HomogeneousPoint, z: Vector, shrink: float, step: float) -> HomogeneousPoint:
-        x = self._bounds + self.scaled.pairs.scatter(z[0] / z[1])
-        y, r = self.scaled.f(x), shrink * point.r
+    def _on_curve(
+        self, point: HomogeneousPoint, z: Vector, change: Vector, shrink: float, step: float
+    ) -> HomogeneousPoint:
+        """`change` is what the tangent foretells for f."""
+        scaled = self.scaled
+        x = self._bounds + scaled.pairs.scatter(z[0] / z[1])
+        y, r = carried(scaled, point, scaled.f(x), point.y + scaled.pairs.scatter(change)), shrink * point.r
         w = self._psi(z, y) + r
         return HomogeneousPoint(x, y, self._mean(z * w), step, z, w, r)
 
@@ -125,27 +135,36 @@ class Homogeneous(_OnTheCurve):
             if eta <= gain:
                 break
             direction = eta * affine + (1 - eta) * centring
-            corrector = system.direction(-self._second_order(system, point, direction, eta), 0.0, ACCURACY)
+            corrector = system.direction(-self._second_order(point, direction, eta), 0.0, ACCURACY)
             trial = self._longest(point, direction, corrector, eta, gain / eta)
             if trial is not None:
                 best, gain = trial, trial.step * eta
+        if gain < JAMMED and point.step:
+            centred = self._longest(point, centring, 0 * centring, 0.0, 0.0, ROOM * self._evenness(point))
+            best = best if centred is None else replace(centred, step=0.0)
         if best is point:
             raise Stalled("its steps became too short")
         return best
 
-    def _second_order(
-        self, system: HomogeneousSystem, point: HomogeneousPoint, direction: Vector, eta: float
-    ) -> Vector:
+    def _evenness(self, point: HomogeneousPoint) -> float:
+        return self.ranks.min(point.z * point.w) / point.merit
+
+    def _second_order(self, point: HomogeneousPoint, direction: Vector, eta: float) -> Vector:
         """The α² term of the products, for a linear f. With ξ = x/t they are t²ξf + tξr₁ and −t²ξf + tr₂."""
         pairs = self.scaled.pairs
-        (x, t), (_, dt, p), (r1, r2) = point.z, direction, point.r
+        (x, t), (_, dt, p, df), (r1, r2) = point.z, direction, point.r
         ratio, f = x / t, pairs.gather(point.y)
-        df = pairs.gather(self.scaled.jacobian(point.x) @ pairs.scatter(p))
         shared = t * t * p * df + 2 * t * dt * (ratio * df + p * f) + dt * dt * ratio * f
         return np.array([shared + r1 * (dt * p - eta * (dt * ratio + t * p)), -shared - eta * dt * r2])
 
     def _longest(
-        self, point: HomogeneousPoint, direction: Vector, corrector: Vector, eta: float, shortest: float
+        self,
+        point: HomogeneousPoint,
+        direction: Vector,
+        corrector: Vector,
+        eta: float,
+        shortest: float,
+        least: float = WIDE,
     ) -> HomogeneousPoint | None:
         x, t = point.z
         ratio, step = x / t, 1.0
@@ -154,9 +173,13 @@ class Homogeneous(_OnTheCurve):
             moved_ratio = ratio + step * (direction[2] + step * corrector[2])
             if min(self.ranks.min(moved_t), self.ranks.min(moved_ratio)) > 0:
                 trial = self._on_curve(
-                    point, np.array([moved_t * moved_ratio, moved_t]), 1 - step * eta, step
+                    point,
+                    np.array([moved_t * moved_ratio, moved_t]),
+                    step * (direction[3] + step * corrector[3]),
+                    1 - step * eta,
+                    step,
                 )
-                if self.ranks.min(trial.z * trial.w) >= WIDE * trial.merit > 0:
+                if trial.merit > 0 and self._evenness(trial) >= least:
                     return trial
             step *= RHO
         return None
@@ -177,14 +200,16 @@ class PublishedHomogeneous(_OnTheCurve):
 
     def direction(self, point: HomogeneousPoint) -> Vector:
         products = (1 - self.eta) * point.merit - point.z * point.w
-        return HomogeneousSystem(self.scaled, point).direction(products, self.eta, EXACT)[:2]
+        return HomogeneousSystem(self.scaled, point).direction(products, self.eta, EXACT)
 
     def step(self, point: HomogeneousPoint) -> HomogeneousPoint:
-        direction = self.direction(point)
+        direction, pairs = self.direction(point), self.scaled.pairs
+        jacobian, (_, dt, p, image) = self.scaled.jacobian(point.x), direction
         for step in shrinking(1.0, RHO):
-            z = point.z + step * direction
+            z = point.z + step * direction[:2]
             if self.ranks.min(z) > 0:
-                trial = self._on_curve(point, z, 1 - step * self.eta, step)
+                bent = pairs.gather(jacobian @ pairs.scatter(step * p * dt / z[1]))  # x/t is not linear in α
+                trial = self._on_curve(point, z, step * (image - bent), 1 - step * self.eta, step)
                 spread = self.ranks.norm((z * trial.w - trial.merit).ravel())
                 if spread < BETA * trial.merit:
                     break

@@ -7,14 +7,16 @@ where c is the direction of F at the start. Products and residual shrink togethe
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from sparsecp.methods.base import Method, Point
 from sparsecp.methods.newton import EXACT, Direction, Linearization
-from sparsecp.methods.paths.barrier import NONLINEAR_DISTANCE, InteriorPoint, inside, shrinking
+from sparsecp.methods.paths.barrier import NONLINEAR_DISTANCE, InteriorPoint, carried, inside, shrinking
 from sparsecp.methods.paths.cones import Cone
 from sparsecp.methods.paths.interior import Interior
 from sparsecp.methods.paths.oriented import OrientedResidual
 from sparsecp.preparation.scaled import ScaledProblem
-from sparsecp.problems.arrays import Vector
+from sparsecp.problems.arrays import ROUNDING, Vector
 
 # The published constants: β̄, ϕ with (1 + ϕ)β̄ < 1, χ, ρ, and ω̂ as a multiple of the first t.
 BETA, PHI, CHI, RHO, OMEGA = 0.5, 0.5, 0.7, 2.0, 100.0
@@ -69,7 +71,8 @@ class PublishedHomotopy(Method[PathPoint]):
 
         def toward(factor: float, blocks: tuple[Vector, ...]) -> Direction:
             h1, h, dv = (factor * block for block in blocks)
-            return system.direction(h1, self._residual.right_side(h, dv), EXACT)
+            h2 = self._residual.right_side(h, dv)
+            return system.sharpened(system.direction(h1, h2, EXACT), h1, h2)
 
         return toward(-1.0, point.blocks), toward(point.merit, tuple(self.cone.first))
 
@@ -95,7 +98,14 @@ class PublishedHomotopy(Method[PathPoint]):
             return None
         x = self.scaled.clip(point.x + step * direction.x)
         y, v = self.scaled.f(x), point.v + step * (beta * point.merit * self.cone.first[2] - point.v)
-        blocks = (s * z, self._residual.value(z, v, y), v)
+        foretold = point.blocks[1] + step * (beta * point.merit * self.cone.first[1] - point.blocks[1])
+        y = carried(self.scaled, point, y, self._residual.f_for(foretold, z, v))
+        residual = self._residual.value(z, v, y)  # which cancels where z is large
+        blocks = (
+            s * z,
+            np.where(abs(residual - foretold) <= ROUNDING * self.ranks.largest(z), foretold, residual),
+            v,
+        )
         merit = self.cone.merit(blocks)
         if merit <= (1 - step + step * (1 + PHI) * beta) * point.merit and self.cone.contains(blocks):
             return PathPoint(x, y, merit, step, s, z, v, blocks)

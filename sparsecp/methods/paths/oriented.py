@@ -30,6 +30,10 @@ class OrientedResidual:
         residual[self._pairs.free] += v
         return self._signs * residual[self._moving]
 
+    def f_for(self, block: Vector, z: Vector, v: Vector) -> Vector:
+        """The f at which the block has this value."""
+        return self._pairs.scatter(z) - self.right_side(block, v)
+
     def right_side(self, h: Vector, dv: Vector) -> Vector:
         """h₂ of `newton` that changes the block by h while v changes by dv."""
         h2 = np.zeros(self._pairs.n)

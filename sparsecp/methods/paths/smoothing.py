@@ -23,7 +23,8 @@ from sparsecp.methods.paths.barrier import (
 )
 from sparsecp.methods.paths.cones import Cone
 from sparsecp.methods.paths.oriented import OrientedResidual
-from sparsecp.preparation.scaled import EvaluationError, ScaledProblem
+from sparsecp.preparation.scaled import ScaledProblem
+from sparsecp.preparation.starts import EvaluationError
 from sparsecp.problems.arrays import Vector
 from sparsecp.problems.box import natural_residual
 
@@ -32,6 +33,7 @@ LIFTED_SHARE = 0.3
 # A long step is taken if its merit is at most this share of that of the step to the boundary.
 LONG_STEP_GAIN = 0.7
 # The published constants: γ, t and δ.
+
 GAMMA, ORDER, BACKTRACK = 0.5, 0.5, 0.7
 
 
@@ -157,12 +159,13 @@ class PublishedSmoothing(Method[ConePoint]):
 
     def start(self, x0: Vector | None) -> ConePoint:
         scaled = self.scaled
-        x = np.where(scaled.lower == scaled.upper, scaled.lower, 0.0 if x0 is None else x0)
+        x = np.where(scaled.lower == scaled.upper, scaled.lower, scaled.centre if x0 is None else x0)
         y = scaled.f(x)
         if not self.ranks.finite(y):
             raise EvaluationError("f is not finite at the start")
         s, (z, v) = scaled.pairs.slacks(x), self._residual.start(y)
-        shift = 1 - self.ranks.min(s, 0.0)
+        # As large as z, since a block of F that starts small beside the others leaves no room in any cone.
+        shift = self.ranks.max(z, 1.0) - self.ranks.min(s, 0.0)
         u = (s + shift) * (z + shift)
         u = np.sqrt(u) if self._squared else u
         self.cone = Cone(self._blocks(x, y, u, z, v), self._cone_kind, self.ranks)

@@ -117,11 +117,22 @@ class ActiveSet(Method[ActivePoint]):
     def choose(self, point: ActivePoint) -> tuple[Vector, Vector, Vector]:
         """The point with its guessed variables on their bounds, f there, and the guess."""
         sides = guess_sides(self.scaled, point.x, point.y)
+        if point.sides is not None and self._only_inexact(point, point.sides):
+            sides = point.sides
         x = on_sides(self.scaled, point.x, sides)
         y = self.scaled.f(x)
         if not self.scaled.linear and not self.ranks.finite(y):
             raise Stalled("f is not finite on the bounds")
         return x, y, sides
+
+    def _only_inexact(self, point: ActivePoint, sides: Vector) -> bool:
+        """Whether a factorization left an error in the free rows as large as anything that speaks for other sides."""
+        if not self.scaled.linear or self.scaled.strategy.iterative:
+            return False
+        return (
+            self.ranks.largest(point.y * (sides == 0)) >= GAIN * point.merit
+            and point.merit < GAIN * self._least_residual
+        )
 
     def _accuracy(self, y: Vector, sides: Vector, changes: float) -> float:
         if changes or not self.scaled.linear:

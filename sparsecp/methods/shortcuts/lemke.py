@@ -36,8 +36,9 @@ class Lemke(Method[Point]):
     patience = None
     uses_linear_solver = False
 
-    def __init__(self, scaled: ScaledProblem) -> None:
+    def __init__(self, scaled: ScaledProblem, most_paths: int = MOST_PATHS) -> None:
         super().__init__(scaled)
+        self._most_paths = most_paths
         self._random, self._paths, self._work = np.random.default_rng(0), 0, 0.0
         self._path: Iterator[Vector | None] | None = None
 
@@ -54,6 +55,12 @@ class Lemke(Method[Point]):
         self._matrix = self.scaled.jacobian(self._origin)[self._moving][:, self._moving].toarray()
         point = self._point(np.zeros(self._moving.size))
         self._q = point.y[self._moving]
+        self._guess = None if x0 is None else (x0 - self.scaled.f(x0) - self._origin)[self._moving]
+        if self._guess is not None and x0 is not None:
+            given = (self.scaled.clip(x0) - self._origin)[self._moving]
+            self._guess = np.where(
+                np.clip(self._guess, self._lower, self._upper) == given, self._guess, given
+            )
         return point
 
     def _point(self, w: Vector) -> Point:
@@ -63,7 +70,7 @@ class Lemke(Method[Point]):
         return Point(x, y, self.scaled.largest_residual(x, y), 1.0)
 
     def step(self, point: Point) -> Point:
-        if self._work > MOST_WORK or (self._path is None and self._paths >= MOST_PATHS):
+        if self._work > MOST_WORK or (self._path is None and self._paths >= self._most_paths):
             raise Stalled(f"none of {self._paths} pivoting paths reached a solution")
         if self._path is None:
             self._paths += 1
@@ -81,8 +88,11 @@ class Lemke(Method[Point]):
     def _first_w(self) -> Vector:
         lower, upper, n = self._lower, self._upper, self._lower.size
         below, above = np.isfinite(lower), np.isfinite(upper)
-        if self._paths <= 2:  # Lemke's start; the uneven covering vector breaks ties
-            far = 1e4 * self._random.uniform(1, 2 if self._paths == 1 else 100, n)
+        cold = self._paths - (self._guess is not None)
+        if self._guess is not None and not cold:
+            return self._guess
+        if cold <= 2:  # Lemke's start; the uneven covering vector breaks ties
+            far = 1e4 * self._random.uniform(1, 2 if cold == 1 else 100, n)
             return np.where(below, lower - far, np.where(above, upper + far, 0.0))
         size = 10 ** self._random.uniform(-1, 2)
         inward = (

@@ -31,6 +31,10 @@ LONGEST_FIRST_DELAY = 2.0
 
 @model_of.register(TrafficProblem)
 class TrafficModel(Model[TrafficProblem]):
+    def refusal(self, feature: str) -> str | None:
+        """The tangent's problem is as hard as the whole, and its scaling would hide the blocks from the solver."""
+        return "is not offered for traffic" if feature == "josephy-newton" else None
+
     def search(self) -> Search | None:
         problem = self.problem
         if problem.lower is not problem._bounds[0] or problem.upper is not problem._bounds[1]:

@@ -1,6 +1,5 @@
 """Values, slopes and binary files, with the AMPL Solver Library as the witness."""
 
-import csv
 import re
 import shutil
 import struct
@@ -72,25 +71,12 @@ def test_public_models_as_text_and_binary(name, probe, tmp_path):
 
 
 @pytest.mark.parametrize("name", PUBLIC)
-def test_the_command_line_solves_what_the_reference_says(name, tmp_path):
-    with (data_folder() / "nl" / "reference.csv").open() as file:
-        expected = {row["file"]: row["sparsecp_status"] for row in csv.DictReader(file)}[name]
-    code = main(
-        [
-            "solve",
-            DATA / "nl" / name,
-            "-q",
-            "-o",
-            tmp_path / "x.npz",
-            "--max-iter",
-            500 if expected == "solved" else 30,
-        ]
-    )
-    assert code == 0 or (code == 1 and expected != "solved")
-    if code == 0:
-        problem, x = read(DATA / "nl" / name), read_vector(tmp_path / "x.npz")
-        residual = np.clip(problem.f(x), x - problem.upper, x - problem.lower)
-        assert np.abs(residual).max() <= 1e-6 * max(1, (abs(problem.jac(x)) @ np.abs(x)).max())
+def test_the_command_line_solves_every_public_model(name, tmp_path):
+    path = data_folder() / "nl" / name
+    assert main(["solve", path, "-q", "-o", tmp_path / "x.npz"]) == 0
+    problem, x = read(path), read_vector(tmp_path / "x.npz")
+    residual = np.clip(problem.f(x), x - problem.upper, x - problem.lower)
+    assert np.abs(residual).max() <= 1e-8 * max(1, (abs(problem.jac(x)) @ np.abs(x)).max())
 
 
 def operator_trees():

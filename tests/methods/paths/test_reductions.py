@@ -106,7 +106,7 @@ def test_homogeneous():
     whole = np.block([[-psi, np.eye(2 * N)], [D(w), D(z)]])
     right_side = np.r_[-eta * (w - np.r_[t * y, -x * y]), (1 - eta) * z @ w / (2 * N) - z * w]
     np.testing.assert_allclose(
-        method.direction(point).ravel(), np.linalg.solve(whole, right_side)[: 2 * N], atol=1e-10
+        method.direction(point)[:2].ravel(), np.linalg.solve(whole, right_side)[: 2 * N], atol=1e-10
     )
 
 

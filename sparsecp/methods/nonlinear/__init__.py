@@ -1,0 +1,1 @@
+"""What `auto` tries on a nonlinear problem before and after the paths."""

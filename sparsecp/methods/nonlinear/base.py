@@ -1,0 +1,99 @@
+"""What the methods share that solve a linear complementarity problem at each step."""
+
+import numpy as np
+import scipy.sparse as sp
+
+from linsolve.sparse.matrices import row_maxima, with_values
+from sparsecp.methods.base import Method, Point
+from sparsecp.methods.nonlinear.steps import Steps
+from sparsecp.methods.paths.barrier import inside
+from sparsecp.options import Options
+from sparsecp.preparation.scaled import ScaledProblem
+from sparsecp.problems.arrays import Matrix, Vector
+from sparsecp.problems.box import natural_residual
+from sparsecp.problems.linearized import Linearized
+from sparsecp.problems.problem import LCP, Problem
+
+# The share of the residual that an accurate step leaves in its linear problem.
+ACCURATE = 1e-6
+# A row that hardly responds to x is given a slope of this share of its value.
+FLAT = 1e-3
+
+
+class Linearizing(Method[Point]):
+    """It evaluates f only within the bounds, and lands exactly on them."""
+
+    finished_by_active_set = False
+    minds_units = False
+
+    def __init__(self, scaled: ScaledProblem, steps: Steps) -> None:
+        super().__init__(scaled)
+        self._steps = steps
+
+    @classmethod
+    def refusal(cls, problem: Problem, options: Options) -> str | None:
+        linear = "is for nonlinear problems only; choose auto" if isinstance(problem, LCP) else None
+        return super().refusal(problem, options) or linear
+
+    def start(self, x0: Vector | None) -> Point:
+        scaled = self.scaled
+        x = scaled.clip(scaled.first_point if x0 is None else x0)
+        if not self.ranks.finite(y := scaled.f(x)):
+            x, y, _ = inside(scaled, x0)
+        return Point(x, y, self.residual(x, y), 0.0)
+
+    def residual(self, x: Vector, y: Vector) -> float:
+        """The 2-norm of the natural residual; infinite where f is undefined."""
+        norm = self.ranks.norm(natural_residual(x, y, self.scaled.lower, self.scaled.upper))
+        return norm if self.ranks.finite(y) else np.inf
+
+    def slopes(self, point: Point) -> Matrix:
+        """This rank's rows of the user's Jacobian. The infinite slope of √x at its bound counts as none."""
+        scaled = self.scaled
+        rows = scaled.evaluations.jac(scaled.outward(point.x))
+        if self.ranks.finite(rows.data):
+            return rows
+        if not self.ranks.any(self._on_bounds(point.x)):
+            scaled.jacobian(point.x)  # raises the error that names the row
+        return with_values(rows, np.where(np.isfinite(rows.data), rows.data, 0.0))
+
+    def row_sizes(self, point: Point, slopes: Matrix) -> Vector:
+        """The largest scaled slope of each row; never 0."""
+        scaled = self.scaled
+        columns = self.ranks.reader(slopes.indices)(scaled.columns)
+        sizes = scaled.rows * row_maxima(slopes.indptr, np.abs(slopes.data) * columns)
+        sizes = np.maximum(sizes, FLAT * np.abs(point.y))
+        return np.where(sizes > 0, sizes, 1.0)
+
+    def tangent(self, point: Point, slopes: Matrix, pull: Vector | None = None) -> Linearized:
+        """`pull` is added to the diagonal of the scaled Jacobian."""
+        scaled = self.scaled
+        if pull is not None:
+            places = np.arange(pull.size + 1, dtype=slopes.indices.dtype)
+            diagonal = pull * scaled.y_in_x_units, self.ranks.first_row + places[:-1], places
+            slopes = slopes + sp.csr_array(diagonal, shape=slopes.shape)
+        x, y = scaled.outward(point.x), point.y / scaled.rows
+        return Linearized(scaled.problem, x, y, self.ranks.assembled(slopes))
+
+    def solution(
+        self, point: Point, problem: Linearized, accuracy: float = ACCURATE, warm: bool = True
+    ) -> Vector | None:
+        """The scaled point to which the step of `problem` leads, if one is found."""
+        scaled, step = self.scaled, self._steps.solve(problem, accuracy, warm)
+        if step is None:
+            return None
+        x = np.where(step >= problem.upper, scaled.upper, scaled.clip(point.x + step / scaled.columns))
+        return np.where(step <= problem.lower, scaled.lower, x)
+
+    def trial(self, point: Point, x: Vector, step: float = 1.0) -> Point:
+        """Code such as math.log(x) raises on a bound where NumPy's gives infinity, and means the same."""
+        try:
+            y = self.scaled.f(x)
+        except (ValueError, ZeroDivisionError):
+            if not self.ranks.any(self._on_bounds(x) & (x != point.x)):
+                raise
+            y = np.full(x.size, np.nan)
+        return Point(x, y, self.residual(x, y), step)
+
+    def _on_bounds(self, x: Vector) -> Vector:
+        return (x == self.scaled.lower) | (x == self.scaled.upper)

@@ -1,0 +1,126 @@
+"""`josephy-newton`: each step solves the complementarity problem of f's tangent.
+
+Near a regular solution that converges quadratically, at one f and one Jacobian a step, and the active set needs no
+guess. Far from one, a step must lower the residual below the largest of the last few. A few full steps may break
+that rule on trust, as on the way along a curved valley. If they do not pay, the search goes back to where they
+began, and shortens the first. Where f is the gradient of an energy, a large problem also stops each step at the
+least energy. A tangent without a solution gets a pull toward the present point.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from linsolve.analysis.structure import Structure
+from linsolve.choice import ALWAYS_DIRECT
+from sparsecp.methods.base import Point, Stalled
+from sparsecp.methods.nonlinear.base import ACCURATE, Linearizing
+from sparsecp.problems.arrays import Vector
+
+# A step is compared with this many residuals before it, and must gain this share for each unit of its length.
+REMEMBERED, SUFFICIENT_DECREASE = 4, 1e-2
+# Full steps taken on trust in a row, and the factor by which they may raise the residual.
+TRUSTED, LEAP = 3, 1e4
+# Shorter steps tried. Each is half the last, or a tenth if that raised the residual by this factor.
+MOST_TRIALS, OVERSHOT = 10, 100.0
+# An energy is level where it rises by less than this share of its first descent.
+LEVEL = 0.1
+# The pull, as a share of each row's slope: the first, the factor between two, and the last.
+LEAST_PULL, PULL_FACTOR, MOST_PULL = 1e-3, 10.0, 1e4
+# A large linear problem is solved to the share of its residual that f's curvature last left, and at least to this.
+LOOSEST = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Checkpoint:
+    point: Point
+    target: Vector
+
+
+class JosephyNewton(Linearizing):
+    name = "josephy-newton"
+    patience = 15
+
+    def start(self, x0: Vector | None) -> Point:
+        point = super().start(x0)
+        self._accepted, self._warm = [point.merit], x0 is not None
+        self._pull, self._trust_left = 0.0, TRUSTED
+        self._checkpoint: Checkpoint | None = None  # from where the steps on trust set out
+        self._has_energy: bool | None = None
+        return point
+
+    def step(self, point: Point) -> Point:
+        reference, target = max(self._accepted[-REMEMBERED:]), self._target(point)
+        if target is not None:
+            if not self.ranks.any(target != point.x):
+                raise Stalled("its step has vanished")
+            full = self.trial(point, target)
+            if self._has_energy is None:
+                self._has_energy = self._is_large_gradient(point)
+            if self._has_energy:
+                full = self._least_energy(point, full)
+            if full.merit <= (1 - SUFFICIENT_DECREASE) * reference:
+                self._trust_left = TRUSTED if self._checkpoint else self._trust_left
+                return self._accept(full)
+            self._checkpoint = self._checkpoint or Checkpoint(point, full.x)
+            if self._trust_left and full.merit < LEAP * reference:
+                self._trust_left -= 1
+                return full
+        if self._checkpoint is None:
+            raise Stalled("its linear problem was not solved")
+        if self._checkpoint.point is not point:
+            self._trust_left = 0
+        return self._accept(self._shortened(self._checkpoint, reference))
+
+    def _is_large_gradient(self, point: Point) -> bool:
+        """From some size on, an evaluation of f costs far less than a step."""
+        if self.scaled.problem.n < ALWAYS_DIRECT:
+            return False
+        structure = Structure(self.ranks.assembled(self.slopes(point)), ranks=self.ranks)
+        return structure.positive_diagonal and structure.symmetric
+
+    def _least_energy(self, point: Point, full: Point) -> Point:
+        """Near the bottom of the valley that a step crosses, by the secant rule on the energy's slope."""
+        scaled, trial = self.scaled, full
+        along = (full.x - point.x) * scaled.columns / scaled.rows
+        descent = -self.ranks.dot(point.y, along)
+        for _ in range(MOST_TRIALS):
+            ascent = self.ranks.dot(trial.y, along)
+            if not (descent > 0 and ascent > LEVEL * descent):
+                break
+            step = trial.step * max(descent / (descent + ascent), 0.1)
+            trial = self.trial(point, scaled.clip(point.x + step * (full.x - point.x)), step)
+        return trial
+
+    def _accept(self, point: Point) -> Point:
+        self._checkpoint = None
+        self._accepted.append(point.merit)
+        return point
+
+    def _target(self, point: Point) -> Vector | None:
+        slopes, warm, self._warm = self.slopes(point), self._warm, True
+        self._pull = self._pull / PULL_FACTOR if self._pull > LEAST_PULL else 0.0
+        while self._pull <= MOST_PULL:
+            pull = self._pull * self.row_sizes(point, slopes) if self._pull else None
+            target = self.solution(point, self.tangent(point, slopes, pull), self._accuracy(), warm)
+            if target is not None:
+                return target
+            self._pull = max(PULL_FACTOR * self._pull, LEAST_PULL)
+        self._pull = 0.0
+        return None
+
+    def _accuracy(self) -> float:
+        """Eisenstat and Walker's second rule. A small problem is solved well at no extra cost."""
+        if self.scaled.problem.n < ALWAYS_DIRECT:
+            return ACCURATE
+        before, last = self._accepted[-2:] if len(self._accepted) > 1 else (1.0, 1.0)
+        return float(np.clip(LOOSEST * np.divide(last, before or 1.0), ACCURATE, LOOSEST))
+
+    def _shortened(self, checkpoint: Checkpoint, reference: float) -> Point:
+        point, step = checkpoint.point, 0.5
+        for _ in range(MOST_TRIALS):
+            trial = self.trial(point, self.scaled.clip(point.x + step * (checkpoint.target - point.x)), step)
+            if trial.merit <= (1 - SUFFICIENT_DECREASE * step) * reference:
+                return trial
+            step *= 0.5 if trial.merit <= OVERSHOT * reference else 0.1
+        raise Stalled("its steps became too short")

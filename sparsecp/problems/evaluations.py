@@ -1,0 +1,62 @@
+"""f and its Jacobian for one solve, which asks the user's code only once about each point."""
+
+import zlib
+from collections import OrderedDict
+from collections.abc import Callable
+from typing import Generic, TypeVar
+
+from linsolve.sparse.ranks import Ranks
+from linsolve.stopwatch import Stopwatch
+from sparsecp.problems.arrays import Matrix, Vector
+from sparsecp.problems.problem import Problem
+
+T = TypeVar("T")
+
+# Numbers that each memory may hold beyond its newest entry: all the points of a small problem, a few of a large one.
+CAPACITY = 8_000_000
+
+
+class Memory(Generic[T]):
+    """The values of a function at the points where it was last needed. All ranks keep the same ones."""
+
+    def __init__(self, ranks: Ranks, size_of: Callable[[T], int]) -> None:
+        self._ranks, self._size_of, self._held = ranks, size_of, 0.0
+        self._entries: OrderedDict[tuple[int, ...], tuple[Vector, T, float]] = OrderedDict()
+
+    def value(self, function: Callable[[Vector], T], x: Vector) -> T:
+        x = x + 0.0  # a copy, in which −0 is 0
+        key, entries = tuple(self._ranks.exchanged(zlib.crc32(x.data))), self._entries
+        if key in entries:
+            if not self._ranks.any(entries[key][0].view("i8") != x.view("i8")):
+                entries.move_to_end(key)
+                return entries[key][1]
+            self._held -= entries.pop(key)[2]
+        while self._held > CAPACITY:
+            self._held -= entries.popitem(last=False)[1][2]
+        value = function(x)
+        entries[key] = x, value, self._ranks.combine_sum(x.size + self._size_of(value))
+        self._held += entries[key][2]
+        return value
+
+
+class Evaluations:
+    """What these return is shared, and must not be changed."""
+
+    def __init__(self, problem: Problem, stopwatch: Stopwatch) -> None:
+        self._problem, self._stopwatch = problem, stopwatch
+        self._values: Memory[Vector] = Memory(problem._ranks, len)
+        self._jacobians: Memory[Matrix] = Memory(problem._ranks, lambda matrix: matrix.nnz)
+
+    def f(self, x: Vector) -> Vector:
+        return self._values.value(self._new_value, x)
+
+    def jac(self, x: Vector) -> Matrix:
+        return self._jacobians.value(self._new_jacobian, x)
+
+    def _new_value(self, x: Vector) -> Vector:
+        with self._stopwatch("f"):
+            return self._problem.f(x)
+
+    def _new_jacobian(self, x: Vector) -> Matrix:
+        with self._stopwatch("jacobian"):
+            return self._problem._jac(x, self.f)

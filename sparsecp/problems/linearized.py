@@ -1,0 +1,26 @@
+"""A nonlinear problem replaced by its tangent, with the step from the point of contact as the unknown."""
+
+from linsolve import Backend, LinearOptions
+from sparsecp.problems.arrays import Matrix, Vector
+from sparsecp.problems.model import Model, model_of
+from sparsecp.problems.problem import LCP, Problem
+
+
+class Linearized(LCP):
+    """y + M·step, for x + step within the bounds of `source`. Nothing is checked or copied."""
+
+    def __init__(self, source: Problem, x: Vector, y: Vector, M: Matrix) -> None:
+        self.source, self._ranks, self.n, self.M, self.q = source, source._ranks, source.n, M, y
+        self.lower, self.upper = source.lower - x, source.upper - x
+        self.near_null_space = source.near_null_space
+
+
+@model_of.register(Linearized)
+class LinearizedModel(Model[Linearized]):
+    def refusal(self, feature: str) -> str | None:
+        if feature == "certificate":
+            return "says nothing of the nonlinear problem"
+        return model_of(self.problem.source).refusal(feature)
+
+    def linear_solver(self, asked: LinearOptions | Backend) -> LinearOptions | Backend:
+        return model_of(self.problem.source).linear_solver(asked)

@@ -1,0 +1,117 @@
+"""Each method on the classes of problems that its paper covers, and the promise of the least norm."""
+
+import classes
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from planted import assert_solved, residual
+
+from sparsecp import LCP, NCP, solve
+from sparsecp.methods import least_norm
+
+DRAWS = 100
+COVERED = [
+    *(
+        (method, kind)
+        for method in ("smoothing", "homotopy")
+        for kind in classes.STRICTLY_FEASIBLE + classes.PROPER
+    ),
+    *(("homogeneous", kind) for kind in [*classes.STRICTLY_FEASIBLE, classes.uniform_p]),
+    *(
+        (method, kind)
+        for method in ("regularized", "auto")
+        for kind in [*classes.STRICTLY_FEASIBLE, *classes.PROPER, classes.without_interior]
+    ),
+]
+
+
+@pytest.mark.filterwarnings("ignore:.*least norm")  # beyond P* the solutions need not form one polyhedron
+@pytest.mark.parametrize(("method", "kind"), COVERED)
+def test_the_default_solves_its_paper_s_class(method, kind):
+    problems = (classes.drawn(kind, seed) for seed in range(DRAWS))
+    outcomes = [(problem, solve(problem, method=method)) for problem in problems]
+    assert all(residual(problem, result.x) <= 1e-8 for problem, result in outcomes if result.success)
+    assert sum(result.success for _, result in outcomes) >= 0.99 * DRAWS
+
+
+@pytest.mark.parametrize("variant", ["yoshise", "yoshise-short-step", "alg1", "alg2", "zhao-li"])
+@pytest.mark.parametrize("M", [[[4, 1, 1], [1, 3, 1], [1, 1, 2]], [[1, 1, 0], [1, 2, 1], [0, 1, 1]]])
+def test_a_published_variant_solves_a_degenerate_problem(M, variant):
+    problem = LCP(M, [0, 0, 1] - np.dot(M, [1, 0, 0]))
+    assert_solved(problem, solve(problem, variant=variant), [1, 0, 0])
+
+
+@pytest.mark.parametrize("size", [1e2, 1e4, 1e5])
+@pytest.mark.parametrize("stated", [LCP, NCP])
+def test_zhao_li_reaches_a_large_solution(size, stated):
+    rng = np.random.default_rng(1)
+    S, x = rng.standard_normal((8, 8)), size * np.array([1, 0, 2, 0, 1, 0, 3, 0])
+    M = (np.eye(8) + S - S.T) / size
+    problem = LCP(M, (x == 0) - M @ x)
+    problem = problem if stated is LCP else NCP(problem.f, problem.jac, 8)
+    result = solve(problem, variant="zhao-li")
+    assert_solved(problem, result, x)
+    assert result.iterations < 150
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_qi_sun_takes_rows_of_unlike_sizes(seed):
+    problem = classes.drawn(classes.sufficient, seed)
+    assert_solved(problem, solve(problem, variant="qi-sun"))
+
+
+def test_a_named_method_goes_on_while_it_gains_steadily():
+    """With a Jacobian 50 times too large, each step gains 2%."""
+    problem = NCP(lambda x: np.exp(x) - 2, lambda x: np.exp(x), 1, None, None)
+    slow = NCP(problem.f, lambda x: 50 * np.exp(x), 1, None, None)
+    result = solve(slow, [1], method="interior", max_iter=3000)
+    assert_solved(slow, result, [np.log(2)])
+    assert result.history[25].merit > result.history[0].merit / 2
+
+
+def least(problem, **options):
+    result = solve(problem, method="regularized", **options)
+    assert result.success and "least norm" not in result.message
+    return result.x
+
+
+@pytest.mark.parametrize("decades", [0, 3])
+@pytest.mark.parametrize("seed", range(25))
+def test_the_least_norm_is_met(seed, decades):
+    problem, x = classes.with_least_norm(seed, decades)
+    np.testing.assert_allclose(least(problem), x, atol=1e-6 * x.max())
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_the_units_of_the_rows_do_not_move_the_least_solution(seed):
+    problem, x = classes.with_least_norm(seed)
+    rows = 10 ** np.random.default_rng(seed).uniform(0, 3, x.size)
+    scaled = LCP(sp.diags_array(rows) @ problem.M, rows * problem.q)
+    np.testing.assert_allclose(least(scaled), x, atol=1e-6 * x.max())
+
+
+def test_the_least_solution_of_a_linear_program_and_within_general_bounds():
+    # Minimize x + 2y with x + 2y ≥ 5: the least of the primal solutions, and the one multiplier.
+    np.testing.assert_allclose(
+        least(LCP([[0, 0, -1], [0, 0, -2], [1, 2, 0]], [1, 2, -5])), [1, 2, 1], atol=1e-9
+    )
+    a = np.array([1.0, 2, 3, 1])
+    boxed = LCP(np.outer(a, a), -14 * a, [None, 0, None, 2], [None, None, 1, 9])
+    np.testing.assert_allclose(least(boxed, x0=[9, 0, 1, 2]), [1.8, 3.6, 1, 2], atol=1e-9)
+
+
+def test_the_least_solution_of_a_nonlinear_problem():
+    a = np.linspace(1, 25, 12)
+    problem = NCP(
+        lambda x: a * np.sinh(a @ x / 50 - 1), lambda x: np.outer(a, a) * np.cosh(a @ x / 50 - 1) / 50, 12
+    )
+    np.testing.assert_allclose(least(problem), 50 * a / (a @ a), atol=1e-7)
+
+
+def test_it_says_when_it_could_not_find_the_least(monkeypatch):
+    monkeypatch.setattr(least_norm, "MOST_ROUNDS", 0)
+    problem = LCP([[1, 2], [2, 4]], [-1, -2])
+    with pytest.warns(UserWarning, match="could not show that it is the one of least norm"):
+        result = solve(problem, method="regularized")
+    assert_solved(problem, result)
+    assert "least norm" in result.message
