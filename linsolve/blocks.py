@@ -11,7 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from linsolve.analysis.structure import Structure
-from linsolve.direct.cholmod import LARGEST_ASYMMETRY
+from linsolve.direct.cholmod.backend import LARGEST_ASYMMETRY
 from linsolve.iterative.amg import AMG
 from linsolve.iterative.multigrid.aggregation.hierarchy import SmoothedAggregation
 from linsolve.iterative.multigrid.aggregation.stiffening import Stiffening

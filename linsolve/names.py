@@ -18,7 +18,8 @@ class BuiltIn:
 
 
 BUILT_IN = {
-    "cholmod": BuiltIn("linsolve.direct.cholmod", "Cholmod"),
+    "cholmod": BuiltIn("linsolve.direct.cholmod.backend", "Cholmod"),
+    "pardiso": BuiltIn("linsolve.direct.pardiso", "Pardiso"),
     "superlu": BuiltIn("linsolve.direct.superlu", "SuperLU"),
     "amg": BuiltIn("linsolve.iterative.amg", "AMG", factorizes=False),
     "jacobi": BuiltIn("linsolve.graphs.one_level", "Jacobi", factorizes=False),

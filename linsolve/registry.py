@@ -24,14 +24,22 @@ def backends() -> dict[str, str | None]:
 
 
 def unavailable(name: str) -> str | None:
+    """For a name that the user gave, who may have a backend of their own by it."""
+    reason = lacking(name) if name in BUILT_IN else None
+    return None if reason and is_users(name) else reason
+
+
+def lacking(name: str) -> str | None:
+    """What the built-in backend of this name lacks."""
     with loading():
-        return _module(name).unavailable() if name in BUILT_IN else None
+        reason: str | None = _module(name).unavailable()
+    return reason
 
 
 def create(name: str, options: LinearOptions, structure: Structure) -> Engine:
     if name == options.name and is_users(name):
         return engine_of(factories()[name]())
-    if reason := unavailable(name):
+    if reason := lacking(name):
         raise BackendUnavailableError(reason)
     backend = getattr(_module(name), BUILT_IN[name].backend)(options)
     any_values = getattr(backend, "takes_any_values", False)

@@ -15,7 +15,7 @@ PIVOTING_SPEED = 5e8
 # Nonzeros of a mesh that are ordered in a second.
 ORDERING_SPEED = 5e6
 # Without separators the time goes with the size of a full factor, of which each backend orders so much in a second.
-FILLING_SPEEDS = {"cholmod": 2e9, "superlu": 5e7}
+FILLING_SPEEDS = {"cholmod": 2e9, "pardiso": 2e9, "superlu": 5e7}
 
 
 def require_time_to_order(structure: Structure, backend: str) -> None:
@@ -24,6 +24,11 @@ def require_time_to_order(structure: Structure, backend: str) -> None:
     if not has_time_for(matrix.shape[0] ** 2 / (2 * speed)) and structure.expands:
         seconds = max(seconds, structure.predicted.nonzeros / speed)
     require_time(seconds, f"{backend}'s ordering")
+
+
+def require_time_for(work: float, backend: str) -> None:
+    """For a factorization in dense blocks that has counted its own operations."""
+    require_time(work / SUPERNODAL_SPEED, f"a factorization by {backend}")
 
 
 @dataclass

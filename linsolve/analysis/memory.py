@@ -1,11 +1,10 @@
 """Whether a factor fits: in the memory, and in 32-bit indices."""
 
-import os
 from collections.abc import Callable
-from pathlib import Path
 
 import numpy as np
 
+from linsolve.analysis.available import free_bytes
 from linsolve.analysis.structure import Structure
 from linsolve.protocol import UnsuitableBackendError
 
@@ -19,7 +18,8 @@ def needs_long_indices(structure: Structure) -> bool:
     matrix = structure.matrix
     if matrix.indices.dtype == np.int64:
         return True
-    return matrix.shape[0] > 2**16 and ESTIMATE_MARGIN * structure.predicted.nonzeros > 2**31
+    # A supernode is stored as a rectangle, which can double the entries.
+    return matrix.shape[0] ** 2 >= 2**31 and 2 * ESTIMATE_MARGIN * structure.predicted.nonzeros >= 2**31
 
 
 def require_room(
@@ -34,24 +34,18 @@ def require_room(
     if matrix.shape[0] ** 2 / 2 < most or ESTIMATE_MARGIN * structure.predicted.nonzeros < most:
         return
     nonzeros = counted()
-    if nonzeros > most:
+    require_bytes(8 * words * nonzeros, nonzeros, room / 1e9, backend)
+
+
+def require_bytes(needed: float, nonzeros: int, gigabytes: float | None, backend: str) -> None:
+    if (gigabytes is not None or needed >= ALWAYS_FITS) and needed > (room := available_bytes(gigabytes)):
         raise UnsuitableBackendError(
-            f"{backend}'s factor would have {nonzeros:.2g} nonzeros and take {8e-9 * words * nonzeros:.3g} GB "
+            f"{backend}'s factor would have {nonzeros:.2g} nonzeros and take {needed / 1e9:.3g} GB "
             f"of memory, but {room / 1e9:.3g} GB are available. Choose the linear solver amg, or raise "
             "linear_solver.memory_limit."
         )
 
 
 def available_bytes(gigabytes: float | None = None) -> float:
-    """The given limit, or else what the machine and any container around us have left."""
-    if gigabytes is not None:
-        return gigabytes * 1e9
-    try:
-        free = 1024.0 * int(Path("/proc/meminfo").read_text().split("MemAvailable:")[1].split()[0])
-    except (OSError, IndexError):
-        known = "SC_PHYS_PAGES" in getattr(os, "sysconf_names", ())
-        return float(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")) if known else np.inf
-    try:
-        return min(free, float(Path("/sys/fs/cgroup/memory.max").read_text()))
-    except (OSError, ValueError):
-        return free
+    """The given limit, or else what this process may still take."""
+    return free_bytes() if gigabytes is None else gigabytes * 1e9

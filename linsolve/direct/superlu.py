@@ -16,6 +16,8 @@ from linsolve.sparse.matrices import with_values
 SMALLEST_KEPT_ORDERING = 500
 # A diagonal pivot is taken if it is this share of its column: high enough to be safe, low enough to be usual.
 PIVOT_THRESHOLD = 0.01
+# Its workspace of 46 integers a row is counted in bytes, in a 32-bit integer.
+MOST_ROWS = 11_000_000
 
 
 def unavailable() -> None:
@@ -40,6 +42,10 @@ class SuperLU:
         self._settings: dict[str, Any] = {"permc_spec": "COLAMD"}
         if matrix.shape[0] < SMALLEST_KEPT_ORDERING:
             return
+        if matrix.shape[0] > MOST_ROWS or matrix.indices.dtype != np.int32:
+            raise UnsuitableBackendError(
+                f"superlu's 32-bit counters overflow above {MOST_ROWS:,} rows or 2³¹ nonzeros. Choose pardiso or amg."
+            )
         duration.require_time_to_order(structure, self.name)
         order = self._order = self._least_fill = minimum_degree_order(matrix)
         memory.require_room(
@@ -105,7 +111,10 @@ def minimum_degree_order(matrix: Matrix) -> Vector:
         pattern = pattern[kept][:, kept]
     # SciPy offers the ordering only with a factorization. An incomplete one that drops everything is cheap.
     dominant = sp.csc_array(1e-9 * pattern + sp.eye_array(kept.size))
-    places = spilu(
-        dominant, drop_tol=0.5, fill_factor=1, permc_spec="MMD_AT_PLUS_A", options={"SymmetricMode": True}
-    ).perm_c
+    try:
+        places = spilu(
+            dominant, drop_tol=0.5, fill_factor=1, permc_spec="MMD_AT_PLUS_A", options={"SymmetricMode": True}
+        ).perm_c
+    except (MemoryError, SystemError, RuntimeError) as error:
+        raise UnsuitableBackendError(f"superlu could not order the matrix ({error}). Choose amg.") from error
     return np.r_[kept[np.argsort(places)], np.flatnonzero(dense)]

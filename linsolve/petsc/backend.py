@@ -13,7 +13,7 @@ from linsolve.direct.refinement import LADDER, LEAST, MOST, REFINEMENT_STEPS
 from linsolve.engine import Engine
 from linsolve.iterative.multigrid.modes import BLOCK_SIZES
 from linsolve.options import LinearOptions
-from linsolve.petsc.library import missing, mpi, parsed, petsc
+from linsolve.petsc.library import has, missing, mpi, parsed, petsc
 from linsolve.petsc.matrix import RowMatrix
 from linsolve.petsc.ranks import PetscRanks
 from linsolve.petsc.system import FACTORIZATIONS, System
@@ -89,12 +89,12 @@ class Petsc(Engine):
             raise UnsuitableBackendError(
                 "cg and cholesky need a symmetric matrix, and this one is not. Choose gmres or lu."
             )
-        has = petsc().Sys.hasExternalPackage
         small = self._matrix.shape[0] < ALWAYS_DIRECT and not self._krylov_named()
         if self._free_to_factorize() and (small or self._multigrid_failed or not structure.positive_diagonal):
             preconditioner = "-pc_type cholesky" if structure.symmetric and has("mumps") else "-pc_type lu"
-        elif options.coarsening == "ruge-stuben" or (
-            options.coarsening == "auto" and has("hypre") and not self._several_modes()
+        elif has("hypre") and (
+            options.coarsening == "ruge-stuben"
+            or (options.coarsening == "auto" and not self._several_modes())
         ):
             preconditioner = BOOMERAMG
         else:
@@ -112,7 +112,7 @@ class Petsc(Engine):
         return (
             self._options.coarsening == "auto"
             and not any(name.startswith(("pc_type", "pc_hypre", "pc_gamg", "mg_")) for name in self._given)
-            and (self._matrix.comm.size == 1 or petsc().Sys.hasExternalPackage("mumps"))
+            and (self._matrix.comm.size == 1 or has("mumps"))
         )
 
     def _krylov_named(self) -> bool:

@@ -79,3 +79,8 @@ def in_force(options: Mapping[str, str | None]) -> Iterator[None]:
     finally:
         for name in lent:
             database.delValue(name)
+
+
+def has(package: str) -> bool:
+    """Whether PETSc was built with it."""
+    return bool(petsc().Sys.hasExternalPackage(package))

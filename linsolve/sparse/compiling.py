@@ -1,12 +1,14 @@
 """The one way in which kernels are compiled. Importing this loads numba, so only large solves do."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import wraps
 from typing import Any, ParamSpec, TypeVar
 
 import numba
 import numpy as np
 
+from linsolve.sparse.caching import ForgivingCache
 from linsolve.stopwatch import loading
 
 P = ParamSpec("P")
@@ -15,11 +17,10 @@ R = TypeVar("R")
 
 def inner(function: Callable[P, R]) -> Callable[P, R]:
     """For what kernels call: compiled without the interpreter lock, and cached where there is a place to write."""
-    settings: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
-    try:
-        return numba.njit(cache=True, **settings)(function)
-    except RuntimeError:
-        return numba.njit(**settings)(function)
+    compiled = numba.njit(nogil=True, error_model="numpy", fastmath={"contract"})(function)
+    with suppress(RuntimeError, OSError):  # there is no such place
+        compiled._cache = ForgivingCache(function)
+    return compiled
 
 
 def kernel(function: Callable[P, R]) -> Callable[P, R]:

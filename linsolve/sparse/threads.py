@@ -6,7 +6,7 @@ another does so after a fork, and both spin while BLAS wants the cores. These th
 
 import os
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Executor, Future
 from functools import cache
 from threading import Lock
 from time import perf_counter
@@ -69,7 +69,7 @@ def side_by_side(
 ) -> list[R]:
     """Return `function(*piece, *shared)` for each piece. The first runs on the calling thread."""
     check_time()
-    others = [_pool(os.getpid()).submit(function, *piece, *shared) for piece in pieces[1:]]
+    others = [_started(function, *piece, *shared) for piece in pieces[1:]]
     try:
         first = function(*pieces[0], *shared)
     finally:  # on Ctrl-C too: no thread may still be writing when we return
@@ -122,7 +122,28 @@ def add_up(
     return results
 
 
+def _started(function: Callable[..., R], *arguments: object) -> Future[R]:
+    """On another thread; or on this one where there is no other, as once the main thread has ended."""
+    future: Future[R] = Future()
+    claim = Lock()  # a pool that cannot start a thread has queued the work all the same
+
+    def run() -> None:
+        if claim.acquire(blocking=False):
+            try:
+                future.set_result(function(*arguments))
+            except BaseException as error:
+                future.set_exception(error)
+
+    try:
+        _pool(os.getpid()).submit(run)
+    except RuntimeError:
+        run()
+    return future
+
+
 @cache
-def _pool(process: int) -> ThreadPoolExecutor:
+def _pool(process: int) -> Executor:
     """A pool for each process, since threads do not survive a fork."""
+    from concurrent.futures import ThreadPoolExecutor  # which fails too after the main thread
+
     return ThreadPoolExecutor(MOST_THREADS, thread_name_prefix="linsolve")

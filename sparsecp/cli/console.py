@@ -1,10 +1,12 @@
 """What the commands print. Answers go to standard output, and all else to standard error."""
 
+import ctypes
 import json
 import math
 import os
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from typing import Any, TextIO
 
 import numpy as np
@@ -14,6 +16,26 @@ from sparsecp.text.tables import printable
 SOLVED, NOT_SOLVED, BAD_INPUT = 0, 1, 2
 # Of the object that --json prints. Keys may be added within a version.
 FORMAT_VERSION = 1
+
+
+@contextmanager
+def answers_only() -> Iterator[None]:
+    """Within the block, what compiled libraries print goes to standard error. `sys.stdout` goes where it did."""
+    stream = sys.stdout
+    if stream is not sys.__stdout__ or stream is None or sys.__stderr__ is None or os.name != "posix":
+        yield
+        return
+    stream.flush()
+    own = sys.stdout = open(os.dup(1), "w", encoding=stream.encoding)  # noqa: SIM115
+    os.dup2(2, 1)
+    try:
+        yield
+    finally:
+        ctypes.CDLL(None).fflush(None)
+        os.dup2(own.fileno(), 1)
+        sys.stdout = stream
+        with suppress(BrokenPipeError):
+            own.close()
 
 
 def note(text: str) -> None:

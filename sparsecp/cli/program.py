@@ -3,12 +3,13 @@
 import sys
 import warnings
 from collections.abc import Sequence
+from contextlib import nullcontext
 from types import ModuleType
 
 import sparsecp
 from linsolve.settings import chosen
 from sparsecp.cli import ampl, backends, compare, generate, solve
-from sparsecp.cli.console import BAD_INPUT, NOT_SOLVED, note
+from sparsecp.cli.console import BAD_INPUT, NOT_SOLVED, answers_only, note
 from sparsecp.cli.parser import Parser
 
 # Each module has `declare(parser)` and `run(arguments)`, and its docstring is the command's help.
@@ -24,7 +25,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line and return its exit status: 0 solved, 1 not solved, 2 bad input or usage."""
     words = [str(word) for word in (sys.argv[1:] if argv is None else argv)]
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), answers_only() if argv is None else nullcontext():
             warnings.simplefilter("default", UserWarning)
             warnings.showwarning = lambda message, *_, **__: note(f"sparsecp: warning: {message}")
             return _dispatch(words)

@@ -9,7 +9,7 @@ from planted import laplacian
 
 from linsolve import LinearOptions, LinearSolver, LinearSolverError
 from linsolve.analysis.structure import Structure
-from linsolve.direct import cholmod
+from linsolve.direct.cholmod import backend as cholmod
 from linsolve.direct.condensation import Condensation
 
 

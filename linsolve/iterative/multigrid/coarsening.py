@@ -8,6 +8,7 @@ import scipy.sparse as sp
 
 from linsolve.iterative.multigrid.operators import SMALLEST_THREADED, Operator, ThreadedOperator
 from linsolve.protocol import Matrix, Vector
+from linsolve.sparse.matrices import row_maxima
 from linsolve.sparse.rows import Rows
 from linsolve.sparse.threads import in_slices, side_by_side
 from linsolve.stopwatch import loading
@@ -23,6 +24,8 @@ WIDTH, SMALLEST_WEIGHT = 6, 0.1
 CHEQUERED, IN_SPACE, IN_THE_PLANE, EVEN = 0.49, 0.3, 0.51, 0.5
 # A point then interpolates from the corners of its cell, and lies this many couplings from them at most.
 CORNERS, MOST_PASSES = 8, 6
+# What is added to a diagonal for pyamg, as a share of the row. A weight above the second comes from that alone.
+NUDGE, LARGEST_WEIGHT = np.pi * 1e-13, 1e9
 
 
 def ruge_stuben(operator: Operator) -> tuple[Matrix, Vector]:
@@ -35,9 +38,21 @@ def ruge_stuben(operator: Operator) -> tuple[Matrix, Vector]:
 
     strong = classical_strength_of_connection(operator.matrix, STRENGTH, norm="min")
     coarse = split.RS(strong, second_pass=True)
-    interpolation = sp.csr_array(interpolate.classical_interpolation(operator.matrix, strong, coarse))
-    interpolation.data[~np.isfinite(interpolation.data)] = 0.0
+    interpolation = sp.csr_array(
+        interpolate.classical_interpolation(_nudged(operator.matrix), strong, coarse)
+    )
+    interpolation.data[~(np.abs(interpolation.data) < LARGEST_WEIGHT)] = 0.0
     return interpolation, np.flatnonzero(coarse)
+
+
+def _nudged(matrix: Matrix) -> Matrix:
+    """With a positive diagonal that no sum of a row's entries cancels. At a zero divisor pyamg prints a complaint.
+
+    Its test for that depends on the size of the entries too, so they are brought to 1.
+    """
+    diagonal, sizes = matrix.diagonal(), row_maxima(matrix.indptr, np.abs(matrix.data))
+    added = np.abs(diagonal) - diagonal + NUDGE * np.where(sizes > 0, sizes, 1.0)
+    return sp.csr_array(matrix + sp.diags_array(added)) / (sizes.max(initial=0.0) or 1.0)
 
 
 def _compiled_ruge_stuben(operator: ThreadedOperator) -> tuple[Matrix, Vector]:

@@ -15,6 +15,8 @@ from sparsecp.problems.friction import FrictionProblem, coefficients
 from sparsecp.problems.problem import LCP, Problem
 from sparsecp.text.source import Source
 
+ROLLING = "only Coulomb friction is solved, and this file seems to hold rolling friction"
+
 
 @dataclass(frozen=True)
 class Contacts:

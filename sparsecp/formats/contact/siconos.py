@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from sparsecp.formats import stored
-from sparsecp.formats.contact.friction import Contacts
+from sparsecp.formats.contact.friction import ROLLING, Contacts
 from sparsecp.formats.contact.siconos_stream import Stream
 from sparsecp.formats.text.numerals import NUMBER
 from sparsecp.problems.arrays import Matrix, Vector
@@ -72,18 +72,27 @@ def read_mlcp(source: Source) -> stored.LinearParts:
 def read_contact(source: Source, frictionless: bool = False) -> Problem:
     """Read a frictional contact problem, local or global."""
     stream = Stream(source)
+    if stream.peek(1) == [b"5"]:
+        raise source.error(f"{ROLLING}, which has 5 unknowns a contact")
     dimension, count = stream.integer("the dimension", 2, 3), stream.integer("the number of contacts")
     size = dimension * count
     first = stream.matrix("the first matrix")
     dofs = first.shape[0]
     if dofs == size and not stream.at_matrix(dofs, size):
-        q, mu = stream.numbers(size, "q"), stream.numbers(count, "mu")
-        stream.finish()
+        q, mu = stream.numbers(size, "q"), _coefficients(source, stream, dimension, count)
         return Contacts(source, dimension, mu, frictionless).local_problem(first, q)
     H, f, w = stream.matrix("H"), stream.numbers(dofs, "f"), stream.numbers(size, "w")
-    mu = stream.numbers(count, "mu")
-    stream.finish()
+    mu = _coefficients(source, stream, dimension, count)
     return Contacts(source, dimension, mu, frictionless).global_problem(first, H, f, w)
+
+
+def _coefficients(source: Source, stream: Stream, dimension: int, count: int) -> Vector:
+    """Rolling in the plane has three unknowns too, but a second list. One extra number may end any file."""
+    mu = stream.numbers(count, "mu")
+    if dimension == 3 and count > 1 and len(stream.peek(count + 1)) == count:
+        raise source.error(f"{ROLLING}, which has a second list of coefficients")
+    stream.finish()
+    return mu
 
 
 def _matrix_and_vector(stream: Stream, n: int) -> tuple[Matrix, Vector]:

@@ -11,9 +11,11 @@ from sparsecp.problems.arrays import Matrix, Vector
 from sparsecp.text.source import FormatError, Source
 
 _DENSE, _BLOCKS, _CSPARSE = 0, 1, 2
-_TRIPLETS, _COLUMNS = 1, 2
+_TRIPLETS, _COLUMNS, _ROWS = 1, 2, 3
 _LARGEST_COUNT = 2**40
-# "col j : locations s to e", and "row : value".
+# The text is split into words only as far as the counts in it ask for, and this many further.
+_FIRST_WORDS = 100_000
+# "col j : locations s to e", and "row : value". By rows, the two change places.
 _COLUMN_WORDS, _ENTRY_WORDS = 7, 3
 
 
@@ -23,7 +25,7 @@ class Stream:
     def __init__(self, source: Source) -> None:
         self._source = source
         self._text = re.sub(rb"#.*|csparse version.*", b"", plain(source.utf8()).lower())
-        self._words = Words(source, self._text)
+        self._words = Words(source, self._text, _FIRST_WORDS)
         self._position = 0
 
     def error(self, cause: str) -> FormatError:
@@ -32,6 +34,7 @@ class Stream:
 
     def peek(self, count: int) -> list[bytes]:
         """Up to `count` of the next words, which stay unread."""
+        self._words.reach(self._position + count)
         return list(self._words.all[self._position : self._position + count])
 
     def numbers(self, count: int, what: str, *, finite: bool = True) -> Vector:
@@ -74,6 +77,7 @@ class Stream:
             check_ending(self._source, self._text)
 
     def _advance(self, count: int, what: str) -> Vector:
+        self._words.reach(self._position + count + _FIRST_WORDS)
         left = self._words.all.size - self._position
         if count > left:
             raise self._words.error(
@@ -123,33 +127,37 @@ class Stream:
 
     def _csparse(self, name: str, shape: tuple[int, int]) -> Matrix:
         """Read what CSparse's cs_print writes."""
-        layout = self.integer(f"the sparse layout of {name}", _TRIPLETS, _COLUMNS)
-        heading = b" ".join(self._words.all[self._advance(6 if layout == _TRIPLETS else 7, name)])
-        match = re.match(rb"(?:triplet: )?%d-by-%d, nzmax: \d+ nnz: (\d{1,15})\b" % shape, heading)
+        layout = self.integer(f"the sparse layout of {name}", _TRIPLETS, _ROWS)
+        length = 6 + (layout != _TRIPLETS) + (self.peek(1) == [b"csr:"])
+        places = self._advance(length, name)
+        heading = b" ".join(self._words.all[places])
+        match = re.match(rb"(?:triplet: |csr: )?%d-by-%d, nzmax: \d+ nnz: (\d{1,15})\b" % shape, heading)
         if match is None:
             raise self.error(f"expected '{shape[0]}-by-{shape[1]}, nzmax: a nnz: b', not {shown(heading)}")
-        count = int(match[1])
+        count, by_rows = int(match[1]), layout == _ROWS
+        outer_size, inner_size = shape if by_rows else shape[::-1]
+        outer_name, inner_name = ("row", "column") if by_rows else ("column", "row")
         if layout == _TRIPLETS:
             words = self._advance(4 * count, name).reshape(count, 4)
-            column = self._words.rows(words[:, 1]).integers(0, "the column", last=shape[1] - 1)
+            outer = self._words.rows(words[:, 1]).integers(0, "the column", last=shape[1] - 1)
         else:
-            words, column = self._columns(name, shape[1], count)
+            words, outer = self._compressed(name, outer_name, outer_size, count)
         if (wrong := self._words.all[words[:, -2]] != b":").any():
             raise self._words.error(f"expected ':' in an entry of {name}", words[wrong.argmax(), -2])
-        row = self._words.rows(words[:, 0]).integers(0, "the row", last=shape[0] - 1)
+        inner = self._words.rows(words[:, 0]).integers(0, f"the {inner_name}", last=inner_size - 1)
         values = self._words.rows(words[:, -1]).numbers(0, f"an entry of {name}")
-        return sp.csr_array((values, (row, column)), shape=shape)
+        return sp.csr_array((values, (outer, inner) if by_rows else (inner, outer)), shape=shape)
 
-    def _columns(self, name: str, columns: int, count: int) -> tuple[Vector, Vector]:
-        """Where the three words of each entry are, and the entry's column."""
-        words = self._advance(_COLUMN_WORDS * columns + _ENTRY_WORDS * count, name)
-        starts = np.flatnonzero(self._words.all[words] == b"col")
+    def _compressed(self, name: str, line: str, lines: int, count: int) -> tuple[Vector, Vector]:
+        """Where the three words of each entry are, and the number of its `line`, which is a row or a column."""
+        words = self._advance(_COLUMN_WORDS * lines + _ENTRY_WORDS * count, name)
+        starts = np.flatnonzero(self._words.all[words] == line[:3].encode())
         lengths, spare = np.divmod(np.diff(starts, append=words.size) - _COLUMN_WORDS, _ENTRY_WORDS)
         if (broken := (lengths < 0) | (spare != 0)).any():
-            raise self._words.error(f"this column of {name} is incomplete", words[starts[broken.argmax()]])
-        if starts.size != columns or lengths.sum() != count:
-            raise self.error(f"{name} should have {columns} columns and {count} entries")
-        if (wrong := self._words.rows(words[starts + 1]).values[:, 0] != np.arange(columns)).any():
-            raise self._words.error(f"expected column {wrong.argmax()}", words[starts[wrong.argmax()]])
+            raise self._words.error(f"this {line} of {name} is incomplete", words[starts[broken.argmax()]])
+        if starts.size != lines or lengths.sum() != count:
+            raise self.error(f"{name} should have {lines} {line}s and {count} entries")
+        if (wrong := self._words.rows(words[starts + 1]).values[:, 0] != np.arange(lines)).any():
+            raise self._words.error(f"expected {line} {wrong.argmax()}", words[starts[wrong.argmax()]])
         entries = np.delete(words, (starts[:, None] + np.arange(_COLUMN_WORDS)).ravel())
-        return entries.reshape(count, _ENTRY_WORDS), np.repeat(np.arange(columns), lengths)
+        return entries.reshape(count, _ENTRY_WORDS), np.repeat(np.arange(lines), lengths)

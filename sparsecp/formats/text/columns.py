@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sparsecp.formats.text.numerals import NUMBER, Rows, Words, check_ending, plain, shown
+from sparsecp.formats.text.numerals import NUMBER, Rows, Words, check_ending, count_cells, plain, shown
 from sparsecp.problems.arrays import Vector
 from sparsecp.text.source import FormatError, Source
 
@@ -18,6 +18,15 @@ _TITLE = re.compile(rb"^[\s,;]*+(?:[^-+.\d\s,;#]|([-=*_])\1\1)|[\s,;][A-Za-z]{3}
 _NUMBERS = re.compile(rb"[\s,;]*+(?:(?:%s)(?:[dD][-+]?\d++)?(?:[\s,;]++|$))++" % NUMBER)
 # More lines of words than this are not a title, and looking on would only delay the refusal.
 _MOST_TITLES = 100
+# A row with a quoted cell that holds a line break, and a letter, without which it may be numbers after a stray quote.
+_CELL = rb'(?: *+"(?:[^"\n]|"")*+" *+|[^"\n,;\t]*+)'
+_LABEL = rb' *+"(?=[^"]*?[A-DF-Za-df-z\x80-\xff])(?:[^"]|"")*+" *+'
+_BROKEN_ROW = re.compile(
+    rb"^(?!%s(?:[,;\t]%s)*+$)(?:%s|%s)(?:[,;\t](?:%s|%s))*+$" % (_CELL, _CELL, _LABEL, _CELL, _LABEL, _CELL),
+    re.MULTILINE,
+)
+# Values beyond a table of this width count against the file's limit, with what each takes while it is parsed.
+_USUAL_COLUMNS, _BYTES_PER_CELL = 16, 170
 _GROUPED = re.compile(rb"\s*+(?:[-+]?[1-9]\d{0,2},\d{3}(?:\.\d*+)?(?:\s++|$))++")
 
 
@@ -26,6 +35,13 @@ def read_column(source: Source, name: str, n: int | None, *, finite: bool) -> Ve
     text = plain(source.utf8())
     if b"#" in text or b"%" in text or b"//" in text:
         text = _COMMENT.sub(b"", text)
+    if b'"' in text:
+        text = _on_one_line(text)
+    if n is not None:
+        surplus = (cells_held := count_cells(text)) - _USUAL_COLUMNS * n
+        source.claim(
+            _BYTES_PER_CELL * surplus, f"{name} must have {n} entries, and the file's {cells_held:,} values"
+        )
     if n is not None and b'""' in text:
         text = re.sub(rb'(?m)^""$', b"", text)  # an empty row; if it was a missing value, the count tells
     title, start = b"", 0
@@ -45,6 +61,16 @@ def read_column(source: Source, name: str, n: int | None, *, finite: bool) -> Ve
         raise source.error(f"no line holds only numbers, and no column is headed {name!r}")
     check_ending(source, body)
     return values
+
+
+def _on_one_line(text: bytes) -> bytes:
+    """Move the line breaks of quoted cells to the end of their row, so that the other lines keep their numbers."""
+
+    def joined(match: re.Match[bytes]) -> bytes:
+        row = match[0]
+        return row.replace(b"\n", b" ") + b"\n" * row.count(b"\n")
+
+    return _BROKEN_ROW.sub(joined, text)
 
 
 def _titles(text: bytes) -> Iterator[tuple[bytes, int]]:
@@ -72,7 +98,7 @@ def _named_column(source: Source, text: bytes, heading: bytes, start: int, name:
         text = text.replace(b"\t", b" ")
     else:
         separator, empty = mark, rb"[ \t%s]*+" % mark
-        cell = rb' *+(?:"[^"\n]*+" *+|[^\n%s]*+)' % mark
+        cell = rb' *+(?:(?:"[^"\n]*+")++ *+|[^\n%s]*+)' % mark
     index, skipped = names.index(name.encode()), text.count(b"\n", 0, start)
     before = rb"^ *+(?:%s%s){%d}" % (cell, separator, index)
     after = rb"(?:%s%s){%d}%s$" % (separator, cell, len(names) - index - 1, empty)

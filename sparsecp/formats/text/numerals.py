@@ -29,6 +29,8 @@ _DECIMAL_COMMA = re.compile(rb",(?:\d{1,2}(?!\d)|\d{4}|\d{3}[eE])|(?<![\d,])0?,\
 _CONTROLS_TO_SPACES = bytes.maketrans(b"\v\f\x1c\x1d\x1e\x1f", b" " * 6)
 # Below this many bytes, importing scipy.io takes longer than its reader saves.
 _SMALLEST_FOR_SCIPY = 2**20
+# Bytes that are looked at in one go.
+_PIECE = 2**22
 # Doubles hold every integer up to here.
 _LARGEST_INDEX = 2**53
 # Numbers with this many characters after the point were written by a program, which would end its lines.
@@ -144,9 +146,19 @@ class Rows:
 class Words:
     """Text as a sequence of words, for formats in which line breaks mean nothing."""
 
-    def __init__(self, source: Source, text: bytes) -> None:
-        self._source, self._text = source, text
-        self.all = np.array(text.split(), dtype=object)
+    def __init__(self, source: Source, text: bytes, count: int | None = None) -> None:
+        """`all` holds every word, or with a `count` the first so many. A word takes some 50 bytes."""
+        self._source, self._text, self._rest = source, text, text
+        self.all: Vector = np.zeros(0, dtype=object)
+        self.reach(len(text) if count is None else count)
+
+    def reach(self, count: int) -> None:
+        """Make `all` hold this many words, if there are so many."""
+        if self._rest and count > self.all.size:
+            wanted = min(max(count - self.all.size, self.all.size), len(self._rest))
+            words = self._rest.split(maxsplit=wanted)
+            self._rest = words.pop() if len(words) > wanted else b""
+            self.all = np.concatenate([self.all, np.array(words, dtype=object)])
 
     def line(self, index: int) -> int:
         """The line of a word, or the last line for an index past the end."""
@@ -210,3 +222,13 @@ def _decimals(word: bytes) -> int:
 def _word_at(text: bytes, position: int) -> bytes:
     before = re.split(rb"\s", text[max(0, position - 40) : position])[-1]
     return before + text[position : position + 40].split()[0]
+
+
+def count_cells(text: bytes) -> int:
+    """Its words or filled cells, without making any."""
+    count, apart = 0, np.zeros(256, dtype=bool)
+    apart[list(b" \t\n,;")] = True
+    for start in range(0, len(text), _PIECE):
+        gaps = apart[np.frombuffer(text[start : start + _PIECE + 1], dtype=np.uint8)]
+        count += int(np.count_nonzero(gaps[:-1] > gaps[1:]))
+    return count + (bool(text) and not apart[text[0]])

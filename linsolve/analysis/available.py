@@ -1,0 +1,63 @@
+"""The memory that this process may still take: of the machine, of its control groups, and of its own limits."""
+
+import os
+import re
+from collections.abc import Iterator
+from pathlib import Path, PurePosixPath
+
+import numpy as np
+
+ROOT = "/sys/fs/cgroup"
+# For each version of cgroups: the files of the limits and of the use, and the line for cache that can be dropped.
+VERSION_1 = ("memory.limit_in_bytes",), "memory.usage_in_bytes", "total_inactive_file"
+VERSION_2 = ("memory.max", "memory.high"), "memory.current", "inactive_file"
+
+
+def free_bytes() -> float:
+    return max(min(_of_machine(), *_of_groups(), *_of_process(), np.inf), 0.0)
+
+
+def _text(path: str | PurePosixPath) -> str:
+    try:
+        return Path(path).read_text()
+    except (OSError, ValueError):
+        return ""
+
+
+def _number(text: str, label: str = "") -> float | None:
+    """The number after `label` at the start of a line. None for "max" and "unlimited" too."""
+    match = re.search(rf"^{label}:?[ \t]*(\d+)", text, re.MULTILINE)
+    return float(match[1]) if match else None
+
+
+def _of_machine() -> float:
+    if (kilobytes := _number(_text("/proc/meminfo"), "MemAvailable")) is not None:
+        return 1024 * kilobytes
+    known = "SC_PHYS_PAGES" in getattr(os, "sysconf_names", ())
+    return float(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")) if known else np.inf
+
+
+def _of_groups() -> Iterator[float]:
+    """Every group above ours limits us too. A container may see its own at the root, under any name."""
+    for line in _text("/proc/self/cgroup").splitlines():
+        controllers, _, path = line.partition(":")[2].partition(":")
+        if controllers and "memory" not in controllers.split(","):
+            continue
+        limits, use, cache = VERSION_1 if controllers else VERSION_2
+        group = PurePosixPath(path.lstrip("/"))
+        for part in (group, *group.parents):
+            folder = PurePosixPath(ROOT, "memory" if controllers else "", part)
+            for name in limits:
+                if (limit := _number(_text(folder / name))) is not None:
+                    used = (_number(_text(folder / use)) or 0) - (
+                        _number(_text(folder / "memory.stat"), cache) or 0
+                    )
+                    yield limit - max(used, 0)
+
+
+def _of_process() -> Iterator[float]:
+    """What `ulimit -v` and `ulimit -d` leave."""
+    limits = _text("/proc/self/limits")
+    for name, use in (("Max address space", "VmSize"), ("Max data size", "VmData")):
+        if (limit := _number(limits, name)) is not None:
+            yield limit - 1024 * (_number(_text("/proc/self/status"), use) or 0)

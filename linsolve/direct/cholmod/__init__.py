@@ -1,0 +1,1 @@
+"""CHOLMOD, through either of two bindings."""

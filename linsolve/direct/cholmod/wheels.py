@@ -1,0 +1,128 @@
+"""The CHOLMOD in cvxopt's wheels, which need no compiler. It always has long indices, and has no METIS of its own."""
+
+import ctypes
+from collections.abc import Iterator
+from contextlib import contextmanager
+from threading import Lock
+from typing import Any
+
+import numpy as np
+
+from linsolve.protocol import LinearSolverError, Matrix, UnsuitableBackendError, Vector
+from linsolve.sparse.matrices import row_of_entries, same_pattern, widened
+from linsolve.stopwatch import loading
+
+# CHOLMOD's own rule for when nested dissection is worth a try: the operations for each nonzero of the factor that
+# minimum degree gives, and its nonzeros for each of the matrix's triangle.
+DISSECTED_WORK, DISSECTED_FILL = 500, 5
+
+# cvxopt has one dictionary of options and one workspace for the whole process.
+_LOCK = Lock()
+
+
+def unavailable() -> str | None:
+    try:
+        from cvxopt import cholmod  # noqa: F401
+    except ImportError as error:
+        return str(error)
+    return None
+
+
+class _Head(ctypes.Structure):
+    """The first members of CHOLMOD's `cholmod_factor`, which cvxopt keeps in a capsule and does not show."""
+
+    _fields_ = [
+        ("n", ctypes.c_size_t),
+        ("minor", ctypes.c_size_t),
+        ("order", ctypes.POINTER(ctypes.c_ssize_t)),
+        ("counts", ctypes.POINTER(ctypes.c_ssize_t)),
+    ]
+
+
+def _order_and_counts(capsule: Any) -> tuple[Vector, Vector]:
+    """The ordering, and the nonzeros of each column of the factor."""
+    name = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object)(("PyCapsule_GetName", ctypes.pythonapi))
+    pointer = ctypes.PYFUNCTYPE(ctypes.POINTER(_Head), ctypes.py_object, ctypes.c_void_p)
+    head = pointer(("PyCapsule_GetPointer", ctypes.pythonapi))(capsule, name(capsule)).contents
+    return np.ctypeslib.as_array(head.order, (head.n,)).copy(), np.ctypeslib.as_array(
+        head.counts, (head.n,)
+    ).copy()
+
+
+def _dissection(pattern: Matrix) -> Vector | None:
+    """METIS' order, where pymetis is installed."""
+    try:
+        with loading():
+            from pymetis import CSRAdjacency, nested_dissection
+    except ImportError:
+        return None
+    coupled = row_of_entries(pattern) != pattern.indices
+    starts = np.r_[0, np.cumsum(coupled)][pattern.indptr]
+    return np.array(nested_dissection(CSRAdjacency(starts, pattern.indices[coupled].astype(np.int64)))[0])
+
+
+class Factor:
+    def __init__(self, pattern: Matrix, simplicial: bool, long: bool) -> None:
+        import cvxopt
+        from cvxopt import cholmod
+
+        self._dense, self._library, self._pattern = cvxopt.matrix, cholmod, pattern
+        self._options = {"supernodal": 0 if simplicial else 1, "print": 0}
+        columns = row_of_entries(pattern)  # the rows of a symmetric matrix are its columns
+        self._lower = np.flatnonzero(pattern.indices >= columns)
+        places = (cvxopt.matrix(part[self._lower].astype(np.intp)) for part in (pattern.indices, columns))
+        self._matrix = cvxopt.spmatrix(1.0, *places, pattern.shape)
+        self._analyze(None)
+        work, nonzeros = np.square(self._counts, dtype=float).sum(), self.nonzeros()
+        heavy = work >= DISSECTED_WORK * nonzeros and nonzeros >= DISSECTED_FILL * self._lower.size
+        if heavy and (order := _dissection(pattern)) is not None:
+            self._analyze(order)
+
+    @contextmanager
+    def _own_options(self) -> Iterator[None]:
+        with _LOCK:
+            options = self._library.options
+            users = dict(options)
+            options.clear()
+            options.update(self._options)
+            try:
+                yield
+            except MemoryError as error:
+                raise UnsuitableBackendError(
+                    "cholmod's factor is too large for the memory. Choose amg."
+                ) from error
+            except ValueError as error:
+                raise UnsuitableBackendError(
+                    f"cholmod cannot take this matrix: {error}. Choose amg."
+                ) from error
+            finally:
+                options.clear()
+                options.update(users)
+
+    def _analyze(self, order: Vector | None) -> None:
+        """With the better of `order` and minimum degree."""
+        given = {} if order is None else {"p": self._dense(order.astype(np.intp))}
+        with self._own_options():
+            self._factor = self._library.symbolic(self._matrix, **given)
+        self._order, self._counts = _order_and_counts(self._factor)
+
+    def order(self) -> Vector:
+        return self._order
+
+    def factorize(self, matrix: Matrix) -> None:
+        whole = matrix if same_pattern(matrix, self._pattern) else widened(matrix, self._pattern)
+        self._matrix.V = self._dense(whole.data[self._lower])
+        try:
+            with self._own_options():
+                self._library.numeric(self._matrix, self._factor)
+        except ArithmeticError as error:
+            raise LinearSolverError(f"cholmod met a zero or negative pivot in column {error}") from error
+
+    def solve(self, b: Vector) -> Vector:
+        x = self._dense(np.ascontiguousarray(b, dtype=float))
+        with self._own_options():
+            self._library.solve(self._factor, x)
+        return np.asarray(x).ravel()
+
+    def nonzeros(self) -> int:
+        return int(self._counts.sum())
