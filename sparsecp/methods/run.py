@@ -83,6 +83,14 @@ class Run:
         except KeyboardInterrupt:
             status, cause, self.cut_short = Status.INTERRUPTED, "Ctrl-C", True
         verdict = self._final_verdict(x0, hurried=status in (Status.TIME_LIMIT, Status.INTERRUPTED))
+        if (
+            self._evaluations
+            and self._evaluations.excused
+            and status in FAILURES.values()
+            and not verdict.solved
+        ):
+            raise self._evaluations.excused
+        self.cautions = self.cautions if verdict.solved else []
         history = tuple(self._journal.history)
         worst = worst_rows(verdict, self._problem)
         if status is Status.INFEASIBLE and self._proof:
@@ -138,6 +146,7 @@ class Run:
         least_norm = VARIANTS.get(options.variant, options.method) == "regularized"
         if referee.accepts_start(None if x0 is None else forms[0].inward(x0), least_norm):
             return Status.SOLVED, ""
+        self.cautions = [NOT_SHOWN] * least_norm  # until it is shown
         status, cause = self._follow_stages(referee, loop, forms, x0)
         if status is Status.SOLVED and least_norm:
             self._lower_the_norm(referee, loop)
@@ -172,7 +181,6 @@ class Run:
                 referee.verdict = known
 
         assert referee.verdict is not None
-        self.cautions = [NOT_SHOWN]  # should a limit end this
         referee.verdict, least = LeastNorm(referee.scaled, self._solved_apart, polished).reached_from(
             referee.verdict
         )

@@ -5,6 +5,9 @@ from collections import OrderedDict
 from collections.abc import Callable
 from typing import Generic, TypeVar
 
+import numpy as np
+import scipy.sparse as sp
+
 from linsolve.sparse.ranks import Ranks
 from linsolve.stopwatch import Stopwatch
 from sparsecp.problems.arrays import Matrix, Vector
@@ -44,6 +47,8 @@ class Evaluations:
 
     def __init__(self, problem: Problem, stopwatch: Stopwatch) -> None:
         self._problem, self._stopwatch = problem, stopwatch
+        self.excused: Exception | None = None  # the first error that was taken to mean undefined
+        self._bounds_met: dict[str, Vector] = {}
         self._values: Memory[Vector] = Memory(problem._ranks, len)
         self._jacobians: Memory[Matrix] = Memory(problem._ranks, lambda matrix: matrix.nnz)
 
@@ -55,8 +60,34 @@ class Evaluations:
 
     def _new_value(self, x: Vector) -> Vector:
         with self._stopwatch("f"):
-            return self._problem.f(x)
+            y = self._unless_undefined("f", self._problem.f, x)
+        return np.full(x.size, np.nan) if y is None else y
 
     def _new_jacobian(self, x: Vector) -> Matrix:
+        problem = self._problem
         with self._stopwatch("jacobian"):
-            return self._problem._jac(x, self.f)
+            rows = self._unless_undefined("jac", lambda x: problem._jac(x, self.f), x)
+        if rows is None:
+            places = np.arange(x.size + 1, dtype=np.int32)
+            diagonal = np.full(x.size, np.nan), problem._ranks.first_row + places[:-1], places
+            return sp.csr_array(diagonal, shape=(x.size, problem.n))
+        return rows
+
+    def _unless_undefined(self, name: str, function: Callable[[Vector], T], x: Vector) -> T | None:
+        """math.log(0), 1/0.0 and math.exp(1000) raise where NumPy gives infinity, and mean the same.
+
+        Any error is a bug, unless the function has worked before, and x overflows it or is on a new bound.
+        """
+        problem, known = self._problem, self._bounds_met.get(name)
+        on_bounds = np.array([x == problem.lower, x == problem.upper])
+        try:
+            value = function(x)
+        except (ValueError, ZeroDivisionError, OverflowError) as error:
+            if known is None or not (
+                isinstance(error, OverflowError) or problem._ranks.any(on_bounds & ~known)
+            ):
+                raise
+            self.excused = self.excused or error
+            return None
+        self._bounds_met[name] = on_bounds if known is None else on_bounds | known
+        return value

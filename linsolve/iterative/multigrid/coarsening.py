@@ -52,7 +52,9 @@ def _nudged(matrix: Matrix) -> Matrix:
     """
     diagonal, sizes = matrix.diagonal(), row_maxima(matrix.indptr, np.abs(matrix.data))
     added = np.abs(diagonal) - diagonal + NUDGE * np.where(sizes > 0, sizes, 1.0)
-    return sp.csr_array(matrix + sp.diags_array(added)) / (sizes.max(initial=0.0) or 1.0)
+    nudged = sp.csr_array(matrix + sp.diags_array(added))
+    nudged.data /= sizes.max(initial=0.0) or 1.0
+    return nudged
 
 
 def _compiled_ruge_stuben(operator: ThreadedOperator) -> tuple[Matrix, Vector]:

@@ -53,7 +53,7 @@ class Linearizing(Method[Point]):
         rows = scaled.evaluations.jac(scaled.outward(point.x))
         if self.ranks.finite(rows.data):
             return rows
-        if not self.ranks.any(self._on_bounds(point.x)):
+        if not self.ranks.any((point.x == scaled.lower) | (point.x == scaled.upper)):
             scaled.jacobian(point.x)  # raises the error that names the row
         return with_values(rows, np.where(np.isfinite(rows.data), rows.data, 0.0))
 
@@ -85,15 +85,6 @@ class Linearizing(Method[Point]):
         x = np.where(step >= problem.upper, scaled.upper, scaled.clip(point.x + step / scaled.columns))
         return np.where(step <= problem.lower, scaled.lower, x)
 
-    def trial(self, point: Point, x: Vector, step: float = 1.0) -> Point:
-        """Code such as math.log(x) raises on a bound where NumPy's gives infinity, and means the same."""
-        try:
-            y = self.scaled.f(x)
-        except (ValueError, ZeroDivisionError):
-            if not self.ranks.any(self._on_bounds(x) & (x != point.x)):
-                raise
-            y = np.full(x.size, np.nan)
+    def trial(self, x: Vector, step: float = 1.0) -> Point:
+        y = self.scaled.f(x)
         return Point(x, y, self.residual(x, y), step)
-
-    def _on_bounds(self, x: Vector) -> Vector:
-        return (x == self.scaled.lower) | (x == self.scaled.upper)

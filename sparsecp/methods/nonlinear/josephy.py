@@ -27,7 +27,7 @@ MOST_TRIALS, OVERSHOT = 10, 100.0
 LEVEL = 0.1
 # The pull, as a share of each row's slope: the first, the factor between two, and the last.
 LEAST_PULL, PULL_FACTOR, MOST_PULL = 1e-3, 10.0, 1e4
-# A large linear problem is solved to the share of its residual that f's curvature last left, and at least to this.
+# A large linear problem is solved to this share of its residual, times the share that f's curvature last left.
 LOOSEST = 0.1
 
 
@@ -46,6 +46,8 @@ class JosephyNewton(Linearizing):
         self._accepted, self._warm = [point.merit], x0 is not None
         self._pull, self._trust_left = 0.0, TRUSTED
         self._checkpoint: Checkpoint | None = None  # from where the steps on trust set out
+        self._small = self.scaled.problem.n < ALWAYS_DIRECT  # then a step is solved well at no extra cost
+        self._accuracy = ACCURATE if self._small else LOOSEST
         self._has_energy: bool | None = None
         return point
 
@@ -54,7 +56,8 @@ class JosephyNewton(Linearizing):
         if target is not None:
             if not self.ranks.any(target != point.x):
                 raise Stalled("its step has vanished")
-            full = self.trial(point, target)
+            full = self.trial(target)
+            self._accuracy = self._next_accuracy(point, full)
             if self._has_energy is None:
                 self._has_energy = self._is_large_gradient(point)
             if self._has_energy:
@@ -74,7 +77,7 @@ class JosephyNewton(Linearizing):
 
     def _is_large_gradient(self, point: Point) -> bool:
         """From some size on, an evaluation of f costs far less than a step."""
-        if self.scaled.problem.n < ALWAYS_DIRECT:
+        if self._small:
             return False
         structure = Structure(self.ranks.assembled(self.slopes(point)), ranks=self.ranks)
         return structure.positive_diagonal and structure.symmetric
@@ -89,7 +92,7 @@ class JosephyNewton(Linearizing):
             if not (descent > 0 and ascent > LEVEL * descent):
                 break
             step = trial.step * max(descent / (descent + ascent), 0.1)
-            trial = self.trial(point, scaled.clip(point.x + step * (full.x - point.x)), step)
+            trial = self.trial(scaled.clip(point.x + step * (full.x - point.x)), step)
         return trial
 
     def _accept(self, point: Point) -> Point:
@@ -102,24 +105,28 @@ class JosephyNewton(Linearizing):
         self._pull = self._pull / PULL_FACTOR if self._pull > LEAST_PULL else 0.0
         while self._pull <= MOST_PULL:
             pull = self._pull * self.row_sizes(point, slopes) if self._pull else None
-            target = self.solution(point, self.tangent(point, slopes, pull), self._accuracy(), warm)
+            target = self.solution(point, self.tangent(point, slopes, pull), self._accuracy, warm)
             if target is not None:
                 return target
             self._pull = max(PULL_FACTOR * self._pull, LEAST_PULL)
         self._pull = 0.0
         return None
 
-    def _accuracy(self) -> float:
-        """Eisenstat and Walker's second rule. A small problem is solved well at no extra cost."""
-        if self.scaled.problem.n < ALWAYS_DIRECT:
+    def _next_accuracy(self, point: Point, full: Point) -> float:
+        """After Eisenstat and Walker: no linear problem need be solved far below what f's curvature will leave."""
+        if self._small:
             return ACCURATE
-        before, last = self._accepted[-2:] if len(self._accepted) > 1 else (1.0, 1.0)
-        return float(np.clip(LOOSEST * np.divide(last, before or 1.0), ACCURATE, LOOSEST))
+        scaled = self.scaled
+        change = self.ranks.assembled(self.slopes(point)) @ (scaled.columns * (full.x - point.x))
+        moving = (scaled.lower < full.x) & (full.x < scaled.upper)
+        curvature = self.ranks.norm(moving * (full.y - point.y - scaled.rows * change))
+        share = np.fmin(curvature, full.merit) / point.merit if point.merit else 1.0
+        return float(np.clip(LOOSEST * share, ACCURATE, LOOSEST))
 
     def _shortened(self, checkpoint: Checkpoint, reference: float) -> Point:
         point, step = checkpoint.point, 0.5
         for _ in range(MOST_TRIALS):
-            trial = self.trial(point, self.scaled.clip(point.x + step * (checkpoint.target - point.x)), step)
+            trial = self.trial(self.scaled.clip(point.x + step * (checkpoint.target - point.x)), step)
             if trial.merit <= (1 - SUFFICIENT_DECREASE * step) * reference:
                 return trial
             step *= 0.5 if trial.merit <= OVERSHOT * reference else 0.1

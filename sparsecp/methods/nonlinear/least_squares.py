@@ -59,7 +59,7 @@ class LeastSquares(Linearizing):
         normal, gradient, before = A.T @ A, A.T @ phi, phi @ phi
         while self._damping <= MOST:
             if (x := self.solution(point, self._damped(point, normal, gradient, units))) is not None:
-                trial = self.trial(point, x)
+                trial = self.trial(x)
                 after = np.square(self._phi(trial, units)[0]).sum()
                 foretold = np.square(phi + A @ ((x - point.x) / sizes)).sum()
                 if before - after > ACCEPTED * abs(before - foretold):

@@ -34,7 +34,7 @@ class Proximal(Linearizing):
         while self._weight <= MOST:
             problem = self.tangent(point, slopes, self._weight * sizes)
             if (x := self.solution(point, problem)) is not None:
-                trial, step = self.trial(point, x), x - point.x
+                trial, step = self.trial(x), x - point.x
                 left = self._evened(x, trial.y + self._weight * sizes * step, sizes)
                 # Where the perturbed tangent is not monotone, a step runs against the flow, and must show a gain.
                 along = self.ranks.dot(step, scaled.rows * (problem.M @ (scaled.columns * step))) >= 0

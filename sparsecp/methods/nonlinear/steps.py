@@ -33,8 +33,8 @@ from sparsecp.verification.verdict import Check, Verdict
 
 # Iterations of all methods on one linear problem, and those in which a path must halve its merit.
 MOST_ITERATIONS, PATIENCE = 150, 8
-# Up to this many unknowns, this many pivoting paths cost no more than an interior one.
-LARGEST_PIVOTED, PIVOTING_PATHS = 200, 4
+# Up to this many unknowns, a few short pivoting paths cost about as much as an interior one.
+LARGEST_PIVOTED, PIVOTING_PATHS, PIVOTS_PER_UNKNOWN = 200, 3, 3
 # A step that leaves this share of the residual is of use, even if the linear problem has no solution.
 USEFUL = 0.1
 
@@ -104,7 +104,7 @@ class Steps:
         else:
             yield Stage(ActiveSet(scaled, SMALL_SETBACKS, SMALL_MOST_STEPS), stay)
         if problem.n <= LARGEST_PIVOTED and not Lemke.refusal(problem, options):
-            yield Stage(Lemke(scaled, PIVOTING_PATHS), stay)
+            yield Stage(Lemke(scaled, PIVOTING_PATHS, PIVOTS_PER_UNKNOWN), stay)
         if problem.n > LARGEST_PIVOTED:
             if not self._long_paths:
                 raise Stalled("each of its steps needs a whole path")

@@ -24,7 +24,7 @@ from sparsecp.problems.arrays import Vector
 FORCE, POWER = 1e-5, 0.9
 # Which variables can leave their bounds in that set shows from this θ on.
 SETTLED = 1e-10
-# Where no program can follow, the force lingers above rounding until it outweighs the barrier.
+# Where no program can follow, or only one on a tangent, the force lingers until it outweighs the barrier.
 LATE_FORCE, LATE_POWER = 1e-6, 0.125
 
 
@@ -37,7 +37,10 @@ class Regularized(Interior):
     name = "regularized"
 
     def start(self, x0: Vector | None) -> InteriorPoint:
-        self._epsilon, self._lingers = 0.0, bool(self.scaled.model.refusal("least norm"))
+        self._epsilon, self._lingers = (
+            0.0,
+            not self.scaled.linear or bool(self.scaled.model.refusal("least norm")),
+        )
         weights = self.scaled.rows * self.scaled.columns
         self._weights = weights / self.ranks.max(weights)
         point = super().start(x0)

@@ -36,9 +36,11 @@ class Lemke(Method[Point]):
     patience = None
     uses_linear_solver = False
 
-    def __init__(self, scaled: ScaledProblem, most_paths: int = MOST_PATHS) -> None:
+    def __init__(
+        self, scaled: ScaledProblem, most_paths: int = MOST_PATHS, pivots: int = PIVOTS_PER_UNKNOWN
+    ) -> None:
         super().__init__(scaled)
-        self._most_paths = most_paths
+        self._most_paths, self._pivots = most_paths, pivots
         self._random, self._paths, self._work = np.random.default_rng(0), 0, 0.0
         self._path: Iterator[Vector | None] | None = None
 
@@ -120,7 +122,7 @@ class Lemke(Method[Point]):
             return
         values, basic, entering, sign, column = np.r_[w, 1.0], np.arange(n), n, -1.0, -cover
         self._work += 2.0 * n**3
-        for _ in range(PIVOTS_PER_UNKNOWN * (n + 2)):
+        for _ in range(self._pivots * (n + 2)):
             self._work += 3.0 * n * n
             solved, rates = inverse @ column, np.empty(n + 1)
             rates[basic], rates[entering] = -sign * solved, sign

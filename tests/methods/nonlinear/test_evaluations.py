@@ -109,9 +109,27 @@ def test_each_of_many_variables_finds_its_own_side(method):
     assert_solved(problem, solve(problem, method=method), 2 * signs)
 
 
-def test_code_that_raises_on_a_bound_is_kept_off_it():
-    problem = NCP(lambda x: [math.log(x[0]) + 5], lambda x: 1 / x, 1)
-    assert_solved(problem, solve(problem), [math.exp(-5)])
+@pytest.mark.parametrize(
+    ("f", "jac", "x"),
+    [
+        (lambda x: math.log(x / 1e-9), lambda x: 1 / x, 1e-9),
+        (lambda x: math.sqrt(x) - 0.3, lambda x: 0.5 / math.sqrt(x), 0.09),
+        (lambda x: math.exp(x) - 5000, math.exp, math.log(5000)),
+    ],
+)
+def test_code_that_raises_where_numpy_gives_infinity_is_solved(f, jac, x):
+    problem = NCP(lambda z: f(float(z[0])), lambda z: jac(float(z[0])), 1)
+    assert_solved(problem, solve(problem), [x])
+
+
+def test_an_error_that_was_excused_is_not_lost():
+    def f(x):
+        if x[0] == 0:
+            raise ValueError("mine")
+        return x + 1
+
+    with pytest.raises(ValueError, match="mine"):
+        solve(NCP(f, np.ones_like, 1), max_iter=5000)
 
 
 def test_a_pattern_beside_the_jacobian_spares_the_analyses():

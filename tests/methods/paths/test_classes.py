@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 from planted import assert_solved, residual
+from scipy.optimize import Bounds, LinearConstraint, minimize
 
 from sparsecp import LCP, NCP, solve
 from sparsecp.methods import least_norm
@@ -115,3 +116,35 @@ def test_it_says_when_it_could_not_find_the_least(monkeypatch):
         result = solve(problem, method="regularized")
     assert_solved(problem, result)
     assert "least norm" in result.message
+
+
+@pytest.mark.filterwarnings("ignore:.*least norm")
+@pytest.mark.parametrize("power", [1, 2, 3])
+@pytest.mark.parametrize("start", [None, [5], [9]])
+def test_the_far_edge_of_a_dead_band_is_not_called_the_least(power, start):
+    def beyond(x):
+        return np.maximum([x - 5, 2 - x], 0)
+
+    problem = NCP(
+        lambda x: np.subtract(*beyond(x) ** power),
+        lambda x: power * beyond(x).max() ** (power - 1) * (not 2 < x[0] < 5),
+        1,
+    )
+    result = solve(problem, start, method="regularized")
+    assert result.success
+    assert result.x == pytest.approx(2, abs=1e-6) or (power > 1 and "least norm" in result.message)
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_the_least_solution_of_a_degenerate_program_with_scaled_rows(seed):
+    """For a skew M the solutions are the feasible points with qᵀx = 0, so SciPy can find the least."""
+    rng = np.random.default_rng(seed)
+    S, (x, y) = rng.integers(-2, 3, (7, 7)) * (rng.random((7, 7)) < 0.25), classes.pairs(rng, 7)
+    M = S - S.T
+    q = np.ceil(y) - M @ np.ceil(x)
+    constraints = LinearConstraint(np.vstack([M, -q]), np.r_[-q, 0])
+    expected = minimize(
+        lambda z: z @ z, np.ceil(x), jac=lambda z: 2 * z, bounds=Bounds(0), constraints=constraints, tol=1e-12
+    )
+    rows = 10.0 ** rng.integers(-2, 3, 7)
+    np.testing.assert_allclose(least(LCP(rows[:, None] * M, rows * q)), expected.x, atol=1e-5)
