@@ -8,6 +8,7 @@ from linsolve.analysis import memory
 from linsolve.analysis.network import Network
 from linsolve.analysis.saddle import Saddle
 from linsolve.analysis.structure import Structure
+from linsolve.direct.condensation import Condensation
 from linsolve.iterative.multigrid.frame import diffusion_like
 from linsolve.iterative.multigrid.modes import node_modes
 from linsolve.options import LinearOptions
@@ -22,8 +23,10 @@ WORK_IF_SUITED, WORK_IF_UNSUITED = 500, 2e5
 WORK_IF_CONSTRAINED = 1.5e4
 # A cycle takes as long as this many such operations; and assembling and solving, as long as this many cycles.
 WORK_OF_A_CYCLE, FEWEST_CYCLES = 150, 30
-# SuperLU takes this many times CHOLMOD's time, and three times its memory.
-SUPERLU_SLOWER = 8
+# An LU takes this many times Cholesky's time, and this many times its memory.
+LU_SLOWER, LU_LARGER = {"superlu": 8, "pardiso": 2}, {"superlu": 3, "pardiso": 2}
+# From this many operations, PARDISO repays its loading and its ordering.
+LEAST_FOR_PARDISO = 1e8
 # The share of the available memory that `auto` lets a predicted factor take.
 MEMORY_SHARE = 0.6
 # Without separators a factor is the last resort only up to these operations, were it full. Hubs leave a hundredth.
@@ -65,8 +68,10 @@ def choose(structure: Structure, options: LinearOptions) -> Choice:
         return choice
     constrained = _constrained_kind(structure)
     direct, reason = _direct(constrained or structure.kind)
+    if _pardiso_is_faster(structure, direct, constrained):
+        direct = ("pardiso", *direct)
     predicted = structure.predicted
-    words, slower = 1 if direct[0] == "cholmod" else 3, _slower(direct)
+    words, slower = LU_LARGER.get(direct[0], 1), _slower(direct)
     needed, room = 8 * words * predicted.nonzeros, memory.available_bytes(options.memory_limit)
     reason += f"; a factor is predicted to have {predicted.nonzeros:.1e} nonzeros ({needed / 1e9:.2g} GB)"
     if constrained:
@@ -107,7 +112,17 @@ def _last_resort(direct: tuple[str, ...], work: float) -> tuple[str, ...]:
 
 
 def _slower(direct: tuple[str, ...]) -> float:
-    return 1 if direct[0] == "cholmod" else SUPERLU_SLOWER
+    return LU_SLOWER.get(direct[0], 1)
+
+
+def _pardiso_is_faster(structure: Structure, direct: tuple[str, ...], constrained: str | None) -> bool:
+    """Than SuperLU, and than CHOLMOD's LDLᵀ, which works column by column. CHOLMOD's Cholesky is as fast."""
+    if structure.predicted.work < LEAST_FOR_PARDISO or registry.lacking("pardiso"):
+        return False
+    if direct[0] != "cholmod":
+        return True
+    definite = structure.symmetric and structure.diagonal.min() >= 0
+    return not (definite or constrained or Condensation.of(structure))
 
 
 def _suited(structure: Structure) -> bool:
@@ -130,7 +145,7 @@ def _constrained_kind(structure: Structure) -> str | None:
 
 
 def _direct(kind: str) -> tuple[tuple[str, ...], str]:
-    if registry.unavailable("cholmod"):
+    if registry.lacking("cholmod"):
         return ("superlu",), "cholmod is not installed"
     if kind == "general":
         return ("superlu",), "the matrix is not symmetric"

@@ -6,6 +6,9 @@ from pathlib import Path
 
 import pytest
 
+from linsolve import backends
+from linsolve.direct.cholmod import binding
+
 ROOT = Path(__file__).resolve().parent.parent
 DATA = Path(os.environ.get("SPARSECP_DATA", ROOT.parent / "shared" / "data"))
 
@@ -28,5 +31,11 @@ def need_module(name):
 
 
 def need_backend(name):
-    if name == "cholmod":
-        need_module("sksparse")
+    if name in ("cholmod", "pardiso") and (lack := backends()[name]):
+        (pytest.skip if "only on x86-64" in lack else missing)(lack)
+
+
+def use_binding(name, monkeypatch):
+    """Make `cholmod` run on this one."""
+    need_module({"scikit-sparse": "sksparse", "cvxopt": "cvxopt"}[name])
+    monkeypatch.setattr(binding, "lacks", lambda: {name: None})

@@ -1,4 +1,7 @@
-"""Intel's PARDISO, on all cores: Cholesky, LDLᵀ with pivoting inside its blocks, or LU."""
+"""Intel's PARDISO, on all cores: Cholesky, LDLᵀ with pivoting inside its blocks, or LU.
+
+Its mode for reproducible bits is left off, since it makes a solve four times slower.
+"""
 
 import numpy as np
 
@@ -9,19 +12,10 @@ from linsolve.direct.mkl import unavailable as unavailable
 from linsolve.options import LinearOptions
 from linsolve.protocol import LinearSolverError, Matrix, Statistics, Vector
 from linsolve.sparse.matrices import rescaled, row_maxima, row_of_entries
-from linsolve.sparse.threads import thread_count
 
 # Places in iparm, counted from 0.
 OWN_SETTINGS, ORDERING, PERTURBATION, SCALING, TRANSPOSE, MATCHING = 0, 1, 9, 10, 11, 12
-KEPT_KILOBYTES, FACTOR_KILOBYTES, NONZEROS, MEGAFLOPS, PIVOTING, REPRODUCIBLE, FROM_ZERO = (
-    15,
-    16,
-    17,
-    18,
-    20,
-    33,
-    34,
-)
+KEPT_KILOBYTES, FACTOR_KILOBYTES, NONZEROS, MEGAFLOPS, PIVOTING, FROM_ZERO = 15, 16, 17, 18, 20, 34
 # A pivot below this power of ten is replaced. It lies under the least regularization.
 SMALLEST_PIVOT = 15
 METIS = 2
@@ -54,7 +48,7 @@ class Pardiso:
         self._handle = mkl.Handle(kind, indptr, indices)
         settings = self._handle.settings
         settings[[OWN_SETTINGS, FROM_ZERO, PIVOTING]] = 1
-        settings[[ORDERING, PERTURBATION, REPRODUCIBLE]] = METIS, SMALLEST_PIVOT, thread_count()
+        settings[[ORDERING, PERTURBATION]] = METIS, SMALLEST_PIVOT
         settings[[SCALING, MATCHING]] = self._matched
         if not self._matched:
             self._analyze(np.ones(indices.size))

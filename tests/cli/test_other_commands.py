@@ -1,3 +1,4 @@
+import json
 import subprocess
 import sys
 
@@ -6,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import sparsecp
-from linsolve.direct import cholmod
+from linsolve.direct.cholmod import backend as cholmod
 from sparsecp import gallery
 from sparsecp.cli import files
 
@@ -55,7 +56,7 @@ def test_generate_refuses_bad_input(run, flags, cause):
 
 
 def test_a_missing_backend_comes_with_its_remedy(run, monkeypatch):
-    monkeypatch.setattr(cholmod, "unavailable", lambda: cholmod.INSTALL)
+    monkeypatch.setattr(cholmod, "unavailable", lambda: cholmod.binding.INSTALL)
     lines = {line.split()[0]: line for line in run("backends").out.splitlines()}
     assert "pip install" in lines["cholmod"] and lines["superlu"].endswith(" available")
     listed = run("backends --json").json["backends"]
@@ -83,3 +84,16 @@ def test_a_reader_that_leaves_early_costs_neither_the_answer_nor_the_status(run)
         process.stdout.close()
         assert process.stderr.read() == b""
     assert process.returncode == 0 and np.load("x.npz")["status"] == "solved"
+
+
+def test_what_a_library_prints_stays_out_of_the_answer():
+    program = """
+import ctypes, sys
+from sparsecp.cli import backends, main
+listing = backends.backends
+backends.backends = lambda: ctypes.CDLL(None).puts(b"chatter") and listing()
+sys.argv[1:] = ["backends", "--json"]
+sys.exit(main())
+"""
+    ended = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert "superlu" in json.loads(ended.stdout)["backends"] and "chatter" in ended.stderr

@@ -1,3 +1,4 @@
+import csv
 import gzip
 
 import numpy as np
@@ -129,3 +130,21 @@ def test_an_array_that_is_no_vector_is_refused(tmp_path, array, message):
     np.save(tmp_path / "x.npy", array)
     with pytest.raises(FormatError, match=rf"x\.npy.*{message}"):
         read_vector(tmp_path / "x.npy")
+
+
+@pytest.mark.parametrize("mark", [",", ";", "\t"])
+@pytest.mark.parametrize("label", ["left\nend", 'a "b"\n\n7, 8; 9\n', "Träger\r\n#2", "50%\nload", "12\n13"])
+@pytest.mark.parametrize("place", [0, 1, 3])
+def test_a_quoted_label_may_hold_line_breaks(mark, label, place, tmp_path):
+    rows = [["node", "q", "note"], *([f"n{k}", value, "x"] for k, value in enumerate(Q))]
+    rows[place][0] = rows[place][2] = label
+    with (tmp_path / "q.csv").open("w", newline="", encoding="utf-8") as file:
+        csv.writer(file, delimiter=mark).writerows(rows)
+    assert read_vector(tmp_path / "q.csv", 3, name="q").tolist() == Q
+
+
+@pytest.mark.parametrize("between", [b" ", b",", b"\n"])
+def test_far_too_many_numbers_are_refused_before_they_are_parsed(between, tmp_path):
+    (tmp_path / "q.gz").write_bytes(gzip.compress((b"10" + between) * 4_000_000))
+    with pytest.raises(FormatError, match="must have 2 entries, and the file's 4,000,000 values would take"):
+        read_vector(tmp_path / "q.gz", 2, name="q")

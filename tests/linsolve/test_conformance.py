@@ -1,15 +1,18 @@
 """What every backend must do, checked against dense solves."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 import scipy.linalg
 import scipy.sparse as sp
-from needs import need_backend
+from needs import need_backend, use_binding
 from planted import laplacian
 
 from linsolve import LinearOptions, LinearSolver, LinearSolverError
 from linsolve.analysis.structure import Structure
 from linsolve.direct.cholmod import backend as cholmod
+from linsolve.direct.cholmod.binding import BINDINGS
 from linsolve.direct.condensation import Condensation
 
 
@@ -25,7 +28,9 @@ class Dense:
 
 BACKENDS = {
     "auto": lambda: "auto",
-    "cholmod": lambda: "cholmod",
+    "scikit-sparse": lambda: "cholmod",
+    "cvxopt": lambda: "cholmod",
+    "pardiso": lambda: "pardiso",
     "superlu": lambda: "superlu",
     "amg": lambda: "amg",
     "amg-gmres": lambda: LinearOptions(name="amg", krylov="gmres"),
@@ -38,9 +43,21 @@ BACKENDS = {
 
 
 @pytest.fixture(params=BACKENDS)
-def solver(request):
+def backend(request, monkeypatch):
     need_backend(request.param)
-    return LinearSolver(BACKENDS[request.param]())
+    if request.param in BINDINGS:
+        use_binding(request.param, monkeypatch)
+    return BACKENDS[request.param]
+
+
+@pytest.fixture
+def solver(backend):
+    return LinearSolver(backend())
+
+
+@pytest.fixture(params=BINDINGS)
+def each_binding(request, monkeypatch):
+    use_binding(request.param, monkeypatch)
 
 
 def convection(size):
@@ -125,8 +142,7 @@ def test_solves_quasi_definite_systems_or_says_that_it_did_not(solver, size, tra
 
 
 @pytest.mark.parametrize("transpose", [False, True])
-def test_cholmod_eliminates_the_variables_of_a_separable_program(transpose, monkeypatch):
-    need_backend("cholmod")
+def test_cholmod_eliminates_the_variables_of_a_separable_program(transpose, each_binding, monkeypatch):
     monkeypatch.setattr(cholmod, "SUPERNODAL_WORK", 0)
     A = sp.random_array((30, 400), density=0.1, random_state=0)
     matrix = sp.block_array([[None, -A.T], [A, None]], format="csr")
@@ -137,8 +153,7 @@ def test_cholmod_eliminates_the_variables_of_a_separable_program(transpose, monk
 
 
 @pytest.mark.parametrize("transpose", [False, True])
-def test_cholmod_condenses_the_constraints_of_a_large_system(transpose, monkeypatch):
-    need_backend("cholmod")
+def test_cholmod_condenses_the_constraints_of_a_large_system(transpose, each_binding, monkeypatch):
     monkeypatch.setattr(cholmod, "SUPERNODAL_WORK", 0)
     matrix, solver, random = quasi_definite(22), LinearSolver("cholmod"), np.random.default_rng(0)
     n = matrix.shape[0]
@@ -209,3 +224,17 @@ def test_refuses_bad_input_by_name(solver):
     solver.factorize()
     with pytest.raises(ValueError, match="b must have 2 rows"):
         solver.solve([1, 1, 1])
+
+
+def test_serves_several_threads_at_once(backend, capfd):
+    def job(number):
+        solver = LinearSolver(backend())
+        factorizes = solver.statistics()["name"] in ("cholmod", "pardiso", "superlu")
+        matrix = quasi_definite(12 + number) if factorizes and number % 2 else laplacian(14 + number)
+        solver.set_matrix(matrix)
+        for d in np.linspace(0.1, 1, 4):
+            check(solver, matrix, d)
+
+    with ThreadPoolExecutor(4) as pool:
+        list(pool.map(job, range(8)))
+    assert capfd.readouterr() == ("", "")

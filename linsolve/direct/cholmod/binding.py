@@ -11,8 +11,8 @@ from linsolve.protocol import Matrix, Vector
 BINDINGS = {"scikit-sparse": "linsolve.direct.cholmod.scikit", "cvxopt": "linsolve.direct.cholmod.wheels"}
 
 INSTALL = (
-    "Install cvxopt and pymetis (the extra 'cvxopt'), which need no compiler, or scikit-sparse 0.4 (the extra "
-    "'cholmod'). Or choose the linear solver superlu, which needs nothing."
+    "This needs no compiler: pip install cvxopt pymetis (the extra 'cvxopt'). "
+    "Or choose the linear solver superlu, which needs nothing."
 )
 
 

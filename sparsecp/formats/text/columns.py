@@ -18,13 +18,10 @@ _TITLE = re.compile(rb"^[\s,;]*+(?:[^-+.\d\s,;#]|([-=*_])\1\1)|[\s,;][A-Za-z]{3}
 _NUMBERS = re.compile(rb"[\s,;]*+(?:(?:%s)(?:[dD][-+]?\d++)?(?:[\s,;]++|$))++" % NUMBER)
 # More lines of words than this are not a title, and looking on would only delay the refusal.
 _MOST_TITLES = 100
-# A row with a quoted cell that holds a line break, and a letter, without which it may be numbers after a stray quote.
-_CELL = rb'(?: *+"(?:[^"\n]|"")*+" *+|[^"\n,;\t]*+)'
-_LABEL = rb' *+"(?=[^"]*?[A-DF-Za-df-z\x80-\xff])(?:[^"]|"")*+" *+'
-_BROKEN_ROW = re.compile(
-    rb"^(?!%s(?:[,;\t]%s)*+$)(?:%s|%s)(?:[,;\t](?:%s|%s))*+$" % (_CELL, _CELL, _LABEL, _CELL, _LABEL, _CELL),
-    re.MULTILINE,
-)
+# A row of several cells, of which a quoted one holds a line break.
+_QUOTED, _BARE = rb' *+"(?:[^"]|"")*+" *+', rb'[^"\n,;\t]*+'
+_ROW = rb"(?:%s|%s)(?:[,;\t](?:%s|%s))++$" % (_QUOTED, _BARE, _QUOTED, _BARE)
+_BROKEN_ROW = re.compile(rb'^(?![#%%])(?=(?:[^"\n]*+"[^"\n]*+")*+[^"\n]*+"[^"\n]*+\n)%s' % _ROW, re.MULTILINE)
 # Values beyond a table of this width count against the file's limit, with what each takes while it is parsed.
 _USUAL_COLUMNS, _BYTES_PER_CELL = 16, 170
 _GROUPED = re.compile(rb"\s*+(?:[-+]?[1-9]\d{0,2},\d{3}(?:\.\d*+)?(?:\s++|$))++")
@@ -33,10 +30,10 @@ _GROUPED = re.compile(rb"\s*+(?:[-+]?[1-9]\d{0,2},\d{3}(?:\.\d*+)?(?:\s++|$))++"
 def read_column(source: Source, name: str, n: int | None, *, finite: bool) -> Vector:
     """Read the vector called `name`. Its expected length `n` settles what would otherwise be ambiguous."""
     text = plain(source.utf8())
-    if b"#" in text or b"%" in text or b"//" in text:
-        text = _COMMENT.sub(b"", text)
     if b'"' in text:
         text = _on_one_line(text)
+    if b"#" in text or b"%" in text or b"//" in text:
+        text = _COMMENT.sub(b"", text)
     if n is not None:
         surplus = (cells_held := count_cells(text)) - _USUAL_COLUMNS * n
         source.claim(
@@ -66,11 +63,12 @@ def read_column(source: Source, name: str, n: int | None, *, finite: bool) -> Ve
 def _on_one_line(text: bytes) -> bytes:
     """Move the line breaks of quoted cells to the end of their row, so that the other lines keep their numbers."""
 
-    def joined(match: re.Match[bytes]) -> bytes:
-        row = match[0]
-        return row.replace(b"\n", b" ") + b"\n" * row.count(b"\n")
+    def cell(match: re.Match[bytes]) -> bytes:
+        """A label is never read, so one word stands for it."""
+        inside = match[0].strip()[1:-1].strip()
+        return b'"%s"' % (b"text_with_line_breaks" if b"\n" in inside else inside)
 
-    return _BROKEN_ROW.sub(joined, text)
+    return _BROKEN_ROW.sub(lambda row: re.sub(_QUOTED, cell, row[0]) + b"\n" * row[0].count(b"\n"), text)
 
 
 def _titles(text: bytes) -> Iterator[tuple[bytes, int]]:

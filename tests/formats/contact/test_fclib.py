@@ -47,7 +47,7 @@ def saved(h5py, tmp_path, arrays, root="fclib_local"):
     return tmp_path / "p.hdf5"
 
 
-@pytest.mark.parametrize("layout", ["csr", "csc", "coo"])
+@pytest.mark.parametrize("layout", ["csr", "csc"])
 def test_a_local_problem_gives_its_normal_part(h5py, tmp_path, layout):
     lcp = sparsecp.read(saved(h5py, tmp_path, local(layout)), frictionless=True)
     assert lcp.M.toarray().tolist() == [[1, 3], [9, 11]] and lcp.q.tolist() == [-1, -3]
@@ -121,3 +121,36 @@ def test_without_h5py_the_message_says_how_to_get_it(tmp_path, monkeypatch):
     (tmp_path / "p.hdf5").write_bytes(b"\x89HDF\r\n\x1a\n")
     with pytest.raises(FormatError, match="pip install h5py"):
         sparsecp.read(tmp_path / "p.hdf5")
+
+
+def swapped(arrays):
+    return {
+        name[:-1] + {"/p": "i", "/i": "p"}.get(name[-2:], name[-1]): value for name, value in arrays.items()
+    }
+
+
+@pytest.mark.parametrize("as_in_the_header", [False, True])
+def test_a_matrix_that_is_not_square_tells_which_index_is_the_row(h5py, tmp_path, as_in_the_header):
+    H = np.array([[0, 1.0], [2, 0], [3, 4]])
+    arrays = members("M", np.diag([1.0, 2, 4]), "coo") | members("H", H, "coo")
+    arrays |= {"vectors/f": [0, 0, -4.0], "vectors/w": [0.0, 0], "vectors/mu": [0.0], "spacedim": [2]}
+    problem = sparsecp.read(
+        saved(h5py, tmp_path, swapped(arrays) if as_in_the_header else arrays, "fclib_global")
+    )
+    assert problem.forces(sparsecp.solve(problem).x) == pytest.approx(3 / (4 / 2 + 9 / 4))
+
+
+def test_triplets_that_could_be_either_way_are_warned_of_unless_they_are_symmetric(h5py, tmp_path):
+    with pytest.warns(UserWarning, match="which index of the triplets of fclib_local/W is the row"):
+        assert (sparsecp.read(saved(h5py, tmp_path, local("coo"))).M.toarray() == W).all()
+    arrays = local() | members("W", W + W.T, "coo")
+    assert (sparsecp.read(saved(h5py, tmp_path, arrays)).M.toarray() == W + W.T).all()
+
+
+def test_rolling_friction_is_refused_by_name(h5py, tmp_path):
+    for arrays, root in (
+        (local(), "fclib_global_rolling"),
+        (local() | {"vectors/mu_r": [0.1, 0.1]}, "fclib_local"),
+    ):
+        with pytest.raises(FormatError, match="rolling friction"):
+            sparsecp.read(saved(h5py, tmp_path, arrays, root))

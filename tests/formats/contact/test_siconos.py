@@ -1,4 +1,5 @@
 import gzip
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -18,6 +19,9 @@ STORAGES = {
     "columns": f"2 3 3\n2\n{BANNER}3-by-3, nzmax: 5 nnz: 5, 1-norm: 7\n"
     "col 0 : locations 0 to 1\n0 : 4.5\n1 : 2\ncol 1 : locations 2 to 2\n1 : 5\n"
     "col 2 : locations 3 to 4\n0 : 1\n2 : 6\n",
+    "rows": f"2 3 3\n3\n{BANNER}csr: 3-by-3, nzmax: 5 nnz: 5, 1-norm: 7\n"
+    "row 0 : locations 0 to 1\n0 : 4.5\n2 : 1\nrow 1 : locations 2 to 3\n0 : 2\n1 : 5\n"
+    "row 2 : locations 4 to 4\n2 : 6\n",
 }
 LCP = f"3\n{STORAGES['dense']}-1 2 -3\n"
 # One equality and two inequalities: A, B, C, D, a, b.
@@ -116,3 +120,21 @@ def test_a_global_problem_is_recognized_even_when_its_mass_matrix_has_the_size_o
 def test_faults_are_refused_with_file_line_and_cause(tmp_path, kind, text, message):
     with pytest.raises(FormatError, match=rf"p\.dat.*{message}"):
         read(tmp_path, text, kind)
+
+
+@pytest.mark.parametrize("dimension", [3, 5])
+def test_rolling_friction_is_refused_by_name(dimension, tmp_path):
+    n = 2 * dimension
+    numbers = " ".join(map(str, [*np.eye(n).ravel(), *-np.ones(n)]))
+    with pytest.raises(FormatError, match="rolling friction"):
+        read(tmp_path, f"{dimension} 2\n0 {n} {n}\n{n} {n}\n{numbers}\n0.3 0.3\n0.1 0.1\n", "contact")
+
+
+def test_words_after_the_problem_are_not_even_split(tmp_path):
+    contents = gzip.compress(LCP.encode() + b"10 " * 5_000_000)
+    tracemalloc.start()
+    try:
+        assert read(tmp_path, contents).M.toarray().tolist() == M
+        assert tracemalloc.get_traced_memory()[1] < 8 * 15e6
+    finally:
+        tracemalloc.stop()

@@ -4,7 +4,7 @@ import types
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from needs import need_backend
+from needs import need_backend, need_module
 from planted import laplacian, linear_program
 from solids import solid
 
@@ -12,7 +12,7 @@ import linsolve
 from linsolve import LinearOptions, LinearSolver, names
 from linsolve.analysis import fill
 from linsolve.analysis.structure import Structure
-from linsolve.direct import cholmod
+from linsolve.direct.cholmod import binding
 from linsolve.sparse import matrices
 
 
@@ -26,9 +26,10 @@ def chosen(matrix, **options):
 @pytest.fixture
 def without_cholmod(monkeypatch):
     monkeypatch.setitem(sys.modules, "sksparse", None)
-    cholmod.unavailable.cache_clear()
+    monkeypatch.setitem(sys.modules, "cvxopt", None)
+    binding.lacks.cache_clear()
     yield
-    cholmod.unavailable.cache_clear()
+    binding.lacks.cache_clear()
 
 
 def test_tells_the_three_structures_apart():
@@ -67,9 +68,16 @@ def test_auto_chooses_by_structure_and_fill_and_says_why():
 
 def test_without_cholmod_auto_takes_superlu_and_the_name_says_how_to_install(without_cholmod):
     assert chosen(laplacian(10))["name"] == "superlu"
-    assert "libsuitesparse-dev" in linsolve.backends()["cholmod"]
+    assert "cvxopt" in linsolve.backends()["cholmod"]
     with pytest.raises(linsolve.BackendUnavailableError, match="pip install"):
         LinearSolver("cholmod")
+
+
+def test_cvxopt_stands_in_for_scikit_sparse(without_cholmod, monkeypatch):
+    monkeypatch.undo()
+    need_module("cvxopt")
+    monkeypatch.setitem(sys.modules, "sksparse", None)
+    assert chosen(laplacian(10))["binding"] == "cvxopt"
 
 
 def test_scikit_sparse_with_the_newer_interface_is_named_as_the_cause(without_cholmod, monkeypatch):

@@ -1,3 +1,5 @@
+import ctypes
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -204,3 +206,15 @@ def test_a_solve_goes_on_from_where_it_was_when_its_hierarchy_is_rebuilt(monkeyp
     solver.set_matrix(1.001 * matrix)
     assert iterations(solver, 1.001 * matrix, 0.0) <= whole + 1
     assert solver.statistics()["amg_setups"] == 2
+
+
+@pytest.mark.parametrize("size", [1e-20, 1.0, 1e20])
+@pytest.mark.parametrize("diagonal", [0.5, 0.0, -1.0])
+def test_pyamg_has_nothing_to_print_where_a_row_cancels(diagonal, size, capfd):
+    values = size * np.array([-0.25, -3, diagonal, -3, -0.25])
+    matrix = sp.diags_array(values, offsets=[-3, -1, 0, 1, 3], shape=(900, 900), format="csr")
+    solver = LinearSolver(LinearOptions(name="amg", coarsening="ruge-stuben", krylov_max_iter=2))
+    solver.set_matrix(matrix)
+    solver.factorize()
+    ctypes.CDLL(None).fflush(None)
+    assert solver.statistics()["levels"] > 1 and capfd.readouterr().out == ""

@@ -1,5 +1,7 @@
 """Work of unknown length, taken in slices."""
 
+import subprocess
+import sys
 import threading
 
 import numpy as np
@@ -30,3 +32,21 @@ def test_when_the_calling_thread_is_interrupted_the_other_takes_no_more():
     with pytest.raises(KeyboardInterrupt):
         in_slices(work, [(0, 5000), (5000, 10_000)])
     assert 0 < len(done) < 5000
+
+
+def test_work_is_done_once_on_a_thread_that_outlives_the_main_one():
+    program = """
+import threading
+
+def job():
+    threading.main_thread().join()
+    from linsolve.sparse.threads import side_by_side
+    done = []
+    print(side_by_side(lambda k: done.append(k) or 2 * k, [(1,), (2,), (3,)]), sorted(done))
+
+{}
+threading.Thread(target=job).start()
+"""
+    for before in ("", "from linsolve.sparse import threads; threads.side_by_side(abs, [(1,), (2,)])"):
+        ended = subprocess.run([sys.executable, "-c", program.format(before)], capture_output=True, text=True)
+        assert ended.stdout == "[2, 4, 6] [1, 2, 3]\n", ended.stderr
