@@ -13,6 +13,7 @@ import scipy.sparse as sp
 
 from sparsecp.formats import stored
 from sparsecp.formats.text.numerals import Rows, check_ending, plain, shown
+from sparsecp.formats.text.surplus import refuse_surplus
 from sparsecp.problems.arrays import Matrix, Vector
 from sparsecp.text.source import Source
 
@@ -40,6 +41,7 @@ def read_matrix(source: Source, *, finite: bool = True) -> Any:
         stored.check_version(source, int(stamp[1]))
     line = text.count(b"\n", 0, size_line.start()) + 1
     axes, sparse, sign = 1 + (kind == "matrix"), layout == "coordinate", _SIGN_OF_MIRROR[symmetry]
+    refuse_surplus(source, size_line[0], 3, "the size is a few numbers")
     header = Rows(source, size_line[0], axes + sparse, comments=True, line_of=lambda _: line)
     if not header.values.size:
         raise source.error("expected the size of the matrix", line)
@@ -52,7 +54,9 @@ def read_matrix(source: Source, *, finite: bool = True) -> Any:
         raise source.error(f"{count} entries cannot fit in {len(text)} bytes; is the file cut short?", line)
 
     first_value = axes if sparse else 0
-    body = Rows(source, text, first_value + _VALUES_IN_FIELD[field], start=size_line.end(), comments=True)
+    width = first_value + _VALUES_IN_FIELD[field]
+    refuse_surplus(source, text, count * width, f"the header promises {count} entries")
+    body = Rows(source, text, width, start=size_line.end(), comments=True)
     if (found := len(body.values)) != count:
         cause = "is it cut short?" if found < count else "the rest begin here"
         raise body.error(f"the header promises {count} entries, but the file has {found}; {cause}", count)

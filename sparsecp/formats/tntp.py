@@ -10,6 +10,7 @@ import scipy.sparse as sp
 
 from sparsecp.formats import stored
 from sparsecp.formats.text.numerals import Rows, Words, check_ending, plain, shown
+from sparsecp.formats.text.surplus import refuse_surplus
 from sparsecp.models.traffic import from_traffic
 from sparsecp.problems.arrays import Matrix, Vector, as_vector
 from sparsecp.problems.problem import Problem
@@ -23,6 +24,8 @@ _SUM_ROUNDING = 1e-9
 _TOLL, _DISTANCE, _MULTIPLIER = "toll factor", "distance factor", "demand multiplier"
 # Where no colon parts a destination from its demand, the first comma of an entry does.
 _DESTINATION_COMMA = re.compile(rb"((?:^|;|origin\s*+\d++)[ \t]*+\d++[ \t]*+),", re.MULTILINE)
+# A link may have this many columns whatever the file's limit.
+_MOST_COLUMNS = 20
 
 # The tags that are wanted, each with the value found so far.
 Factors: TypeAlias = dict[str, float | None]
@@ -101,6 +104,7 @@ def parse_network(source: Source, factors: Factors | None = None) -> Network:
     stored.check_shape(source, "the network", (nodes, nodes))
     if zones > nodes or first_thru_node > nodes + 1:
         raise source.error(f"the zones and the first thru node must be among the {nodes} nodes")
+    refuse_surplus(source, file.body, _MOST_COLUMNS * links, f"<NUMBER OF LINKS> is {links}")
     text = file.body.replace(b";", b" ")
     first = re.search(rb"\S.*", text)
     width = max(len(first[0].split()) if first else 0, len(_LINK_COLUMNS))
@@ -126,6 +130,7 @@ def parse_trips(source: Source, zones: int, factors: Factors | None = None) -> M
             f"it has {stated} zones, but the network has {zones}", file.tags["number of zones"][1]
         )
     file.fill_in(factors or {})
+    refuse_surplus(source, file.body, 2 * zones * (zones + 1), f"there are {zones} zones")
     text = file.body if b":" in file.body else _DESTINATION_COMMA.sub(rb"\1:", file.body)
     words = Words(source, text.replace(b":", b" : ").replace(b";", b" ").replace(b"origin", b" origin "))
     headings, colons = _trip_layout(words)

@@ -9,12 +9,16 @@ from sparsecp.formats.nl.header import Header, read_header
 from sparsecp.formats.nl.lines import of_text
 from sparsecp.formats.nl.segments import Segments
 from sparsecp.formats.text.numerals import check_ending
+from sparsecp.formats.text.surplus import refuse_surplus
 from sparsecp.models.algebraic.problem import problem_of
 from sparsecp.models.algebraic.system import System
 from sparsecp.problems.model import listed
 from sparsecp.problems.problem import Problem
 from sparsecp.text.cautions import warn
 from sparsecp.text.source import Source, read_text
+
+# Generous, for each variable, row, nonzero and node of an expression: with its bounds, suffixes and comments.
+_VALUES_PER_ITEM = 16
 
 
 def read_problem(source: Source) -> Problem:
@@ -30,6 +34,9 @@ def read_system(source: Source) -> tuple[Header, System]:
     else:
         data = source.utf8()
         header = read_header(source, data)
+        nodes = sum(data.count(b"\n" + letter) for letter in (b"o", b"v", b"n"))
+        sizes = header.variables + header.rows + header.nonzeros + header.defined + nodes
+        refuse_surplus(source, data, _VALUES_PER_ITEM * sizes, f"the model has {header.variables} variables")
         lines = of_text(source, data[header.end :], header.lines)
         check_ending(source, data)
     del data

@@ -6,7 +6,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sparsecp.formats.text.numerals import NUMBER, Rows, Words, check_ending, count_cells, plain, shown
+from sparsecp.formats.text.numerals import NUMBER, Rows, Words, check_ending, plain, shown
+from sparsecp.formats.text.surplus import refuse_surplus
 from sparsecp.problems.arrays import Vector
 from sparsecp.text.source import FormatError, Source
 
@@ -22,8 +23,8 @@ _MOST_TITLES = 100
 _QUOTED, _BARE = rb' *+"(?:[^"]|"")*+" *+', rb'[^"\n,;\t]*+'
 _ROW = rb"(?:%s|%s)(?:[,;\t](?:%s|%s))++$" % (_QUOTED, _BARE, _QUOTED, _BARE)
 _BROKEN_ROW = re.compile(rb'^(?![#%%])(?=(?:[^"\n]*+"[^"\n]*+")*+[^"\n]*+"[^"\n]*+\n)%s' % _ROW, re.MULTILINE)
-# Values beyond a table of this width count against the file's limit, with what each takes while it is parsed.
-_USUAL_COLUMNS, _BYTES_PER_CELL = 16, 170
+# A table may be this wide whatever the file's limit.
+_USUAL_COLUMNS = 16
 _GROUPED = re.compile(rb"\s*+(?:[-+]?[1-9]\d{0,2},\d{3}(?:\.\d*+)?(?:\s++|$))++")
 
 
@@ -35,10 +36,7 @@ def read_column(source: Source, name: str, n: int | None, *, finite: bool) -> Ve
     if b"#" in text or b"%" in text or b"//" in text:
         text = _COMMENT.sub(b"", text)
     if n is not None:
-        surplus = (cells_held := count_cells(text)) - _USUAL_COLUMNS * n
-        source.claim(
-            _BYTES_PER_CELL * surplus, f"{name} must have {n} entries, and the file's {cells_held:,} values"
-        )
+        refuse_surplus(source, text, _USUAL_COLUMNS * n, f"{name} must have {n} entries")
     if n is not None and b'""' in text:
         text = re.sub(rb'(?m)^""$', b"", text)  # an empty row; if it was a missing value, the count tells
     title, start = b"", 0

@@ -29,8 +29,6 @@ _DECIMAL_COMMA = re.compile(rb",(?:\d{1,2}(?!\d)|\d{4}|\d{3}[eE])|(?<![\d,])0?,\
 _CONTROLS_TO_SPACES = bytes.maketrans(b"\v\f\x1c\x1d\x1e\x1f", b" " * 6)
 # Below this many bytes, importing scipy.io takes longer than its reader saves.
 _SMALLEST_FOR_SCIPY = 2**20
-# Bytes that are looked at in one go.
-_PIECE = 2**22
 # Doubles hold every integer up to here.
 _LARGEST_INDEX = 2**53
 # Numbers with this many characters after the point were written by a program, which would end its lines.
@@ -222,13 +220,3 @@ def _decimals(word: bytes) -> int:
 def _word_at(text: bytes, position: int) -> bytes:
     before = re.split(rb"\s", text[max(0, position - 40) : position])[-1]
     return before + text[position : position + 40].split()[0]
-
-
-def count_cells(text: bytes) -> int:
-    """Its words or filled cells, without making any."""
-    count, apart = 0, np.zeros(256, dtype=bool)
-    apart[list(b" \t\n,;")] = True
-    for start in range(0, len(text), _PIECE):
-        gaps = apart[np.frombuffer(text[start : start + _PIECE + 1], dtype=np.uint8)]
-        count += int(np.count_nonzero(gaps[:-1] > gaps[1:]))
-    return count + (bool(text) and not apart[text[0]])

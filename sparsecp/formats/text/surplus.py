@@ -1,0 +1,27 @@
+"""Refuse a small compressed file with far more values than it should hold, before they fill the memory."""
+
+import numpy as np
+
+from sparsecp.text.source import Source
+
+# What a value can take while it is parsed.
+BYTES_PER_VALUE = 170
+# Bytes that are looked at in one go.
+_PIECE = 2**22
+
+
+def refuse_surplus(source: Source, text: bytes, most: int, promise: str) -> None:
+    """Values beyond the `most` that a sound file has count against its limit. `promise` says what it should hold."""
+    if BYTES_PER_VALUE * (len(text) / 2 - most) > source.limit:
+        count = _count(text)
+        source.claim(BYTES_PER_VALUE * (count - most), f"{promise}, and the file's {count:,} values")
+
+
+def _count(text: bytes) -> int:
+    """Its words or filled cells, without making any."""
+    count, apart = 0, np.zeros(256, dtype=bool)
+    apart[list(b" \t\v\f\n,;:")] = True
+    for start in range(0, len(text), _PIECE):
+        gaps = apart[np.frombuffer(text[start : start + _PIECE + 1], dtype=np.uint8)]
+        count += int(np.count_nonzero(gaps[:-1] > gaps[1:]))
+    return count + (not apart[text[0]])
