@@ -62,9 +62,9 @@ class LeastNorm:
                 return verdict, self._tangent_holds(verdict, free)
             if scaled.model.refusal("least norm") or not np.isfinite(J.data).all():
                 break
-            moving, zero = ((free, inside), (free, free), (inside, inside))[turn and 2 - turn % 2]
-            if turn == 0 and scaled.strategy.structure.symmetric:
-                zero = free  # f is the same at all solutions
+            moving = zero = free if turn % 2 else inside
+            if turn == 0:  # with a symmetric J, f is the same at all solutions
+                moving, zero = free, free if scaled.strategy.structure.symmetric else inside
             least = self._least_point(x, y, J, moving, zero)
             lower = least is not None and (turn == 0 or ranks.norm(least) < ranks.norm(x))
             if least is not None and lower and not self._same(least, x):

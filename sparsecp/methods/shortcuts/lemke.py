@@ -1,9 +1,9 @@
 """`lemke`: complementary pivoting with dense algebra, the last resort for small problems that are not monotone.
 
 With x = clip(w), the problem is N(w) = Mx + q + w − x = 0. N is linear on each cell, in which every wᵢ is below,
-between or above its bounds. From any w⁰ the path N(w) = t·N(w⁰) is followed from cell to cell until t = 0. A w⁰
-far outside the bounds gives Lemke's algorithm. Where that ends on a ray, other starts are drawn at random; they
-also solve the games that need Lemke and Howson's start. A short path is one iteration.
+between or above its bounds. From any w⁰ the path N(w) = t·N(w⁰) is followed from cell to cell until t = 0. A guess
+gives the first w⁰. One far outside the bounds gives Lemke's algorithm. Where that ends on a ray, other starts are
+drawn at random; they also solve the games that need Lemke and Howson's start. A short path is one iteration.
 """
 
 from collections.abc import Iterator
@@ -14,6 +14,7 @@ from sparsecp.methods.base import Method, Point, Stalled
 from sparsecp.options import Options
 from sparsecp.preparation.scaled import ScaledProblem
 from sparsecp.problems.arrays import Vector
+from sparsecp.problems.box import Box
 from sparsecp.problems.problem import Problem
 
 # Each pivot costs n², and a path some n pivots.
@@ -57,13 +58,13 @@ class Lemke(Method[Point]):
         self._matrix = self.scaled.jacobian(self._origin)[self._moving][:, self._moving].toarray()
         point = self._point(np.zeros(self._moving.size))
         self._q = point.y[self._moving]
-        self._guess = None if x0 is None else (x0 - self.scaled.f(x0) - self._origin)[self._moving]
-        if self._guess is not None and x0 is not None:
-            given = (self.scaled.clip(x0) - self._origin)[self._moving]
-            self._guess = np.where(
-                np.clip(self._guess, self._lower, self._upper) == given, self._guess, given
-            )
+        self._guess = None if x0 is None else self._w_at(self.scaled.clip(x0))
         return point
+
+    def _w_at(self, x: Vector) -> Vector:
+        """The w of this x with the least N(w): beyond a bound by as much as f presses on it."""
+        region = Box(self.scaled.lower, self.scaled.upper)
+        return (x - region.reaction(x, self.scaled.f(x)) - self._origin)[self._moving]
 
     def _point(self, w: Vector) -> Point:
         x = self._origin.copy()

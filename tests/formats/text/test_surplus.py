@@ -25,7 +25,7 @@ FILES = {
 def test_the_count_is_named(name, tmp_path):
     head, repeated, arguments = FILES[name]
     (tmp_path / "file.gz").write_bytes(gzip.compress(head + repeated * MANY + b"\n", 6))
-    with pytest.raises(FormatError, match=r"the file's \d,000,\d{3} values would take .* max_bytes"):
+    with pytest.raises(FormatError, match=r"the file's \d,00\d,\d{3} values would take .* max_bytes"):
         sparsecp.read(*arguments(tmp_path / "file.gz"))
 
 

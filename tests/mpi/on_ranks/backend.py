@@ -81,3 +81,12 @@ def test_a_serial_problem_is_solved_through_petsc(build):
     result = sparsecp.solve(build(60), linear_solver="petsc")
     assert result.success and result.linear_solver == "petsc" and result.profile.seconds["amg_setup"] > 0
     np.testing.assert_allclose(result.x, sparsecp.solve(build(60), linear_solver="superlu").x, atol=1e-6)
+
+
+@pytest.mark.parametrize("coarsening", ["auto", "ruge-stuben"])
+def test_without_hypre_gamg_stands_in(coarsening, monkeypatch):
+    monkeypatch.setattr("linsolve.petsc.backend.has", lambda package: False)
+    result = sparsecp.solve(
+        gallery.obstacle_2d(60), linear_solver={"name": "petsc", "coarsening": coarsening}
+    )
+    assert result.success and result.profile.linear_solver["preconditioner"] == "gamg"
