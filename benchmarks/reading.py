@@ -17,6 +17,7 @@ from harness.memory import peak_bytes
 
 import sparsecp
 from sparsecp.formats import read_vector, tntp, write_problem, write_solution
+from sparsecp.formats.scipy_io import with_arrays
 from sparsecp.text.source import Source
 
 SIZES = (10**5, 10**6)
@@ -58,7 +59,9 @@ def write_files(folder: Path, n: int) -> dict[str, Callable[[], Any]]:
 
 
 def read_with_scipy(folder: Path) -> None:
-    sparsecp.LCP(scipy.io.mmread(folder / "p.mtx"), scipy.io.mmread(folder / "p_q.mtx"))
+    sparsecp.LCP(
+        with_arrays(scipy.io.mmread, folder / "p.mtx"), with_arrays(scipy.io.mmread, folder / "p_q.mtx")
+    )
 
 
 def read_trips(path: Path, zones: int) -> None:

@@ -13,7 +13,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
-import scipy.sparse as sp
+from planted import block_diagonal
 from scipy.optimize import linprog
 from scipy.sparse.csgraph import dijkstra
 
@@ -164,7 +164,7 @@ def body(rng, kind):
 
 def contact(rng):
     kinds = rng.choice(["rigid", "masses", "floating", "soft", "elastic"], rng.integers(1, 4))
-    K = sp.block_diag([body(rng, kind) for kind in kinds]).toarray()
+    K = block_diagonal([body(rng, kind) for kind in kinds]).toarray()
     dofs, contacts = len(K), rng.integers(1, 8)
     normals = numbers(rng, dofs, contacts, density=rng.choice([1 / dofs, 2 / dofs, 0.7]))
     free = rng.random(dofs) < rng.choice([1, 0.8])

@@ -61,3 +61,10 @@ def assert_solved(problem, result, solution=None, tol=1e-8, distance=1e-6):
     assert residual(problem, result.x) <= tol
     if solution is not None:
         assert np.abs(result.x - solution).max() <= distance * np.abs(solution).max()
+
+
+def block_diagonal(blocks):
+    """A sparse array, from dense blocks too."""
+    return sp.block_diag(
+        [sp.coo_array(block if sp.issparse(block) else np.asarray(block)) for block in blocks], "csr"
+    )

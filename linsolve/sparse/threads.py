@@ -6,7 +6,7 @@ another does so after a fork, and both spin while BLAS wants the cores. These th
 
 import os
 from collections.abc import Callable, Sequence
-from concurrent.futures import Executor, Future
+from concurrent.futures import Future, ThreadPoolExecutor
 from functools import cache
 from threading import Lock
 from time import perf_counter
@@ -142,8 +142,6 @@ def _started(function: Callable[..., R], *arguments: object) -> Future[R]:
 
 
 @cache
-def _pool(process: int) -> Executor:
+def _pool(process: int) -> ThreadPoolExecutor:
     """A pool for each process, since threads do not survive a fork."""
-    from concurrent.futures import ThreadPoolExecutor  # which fails too after the main thread
-
     return ThreadPoolExecutor(MOST_THREADS, thread_name_prefix="linsolve")

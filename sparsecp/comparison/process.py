@@ -13,6 +13,7 @@ import subprocess
 import sys
 import threading
 import traceback
+import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -61,7 +62,9 @@ def run_limited(job: Job, seconds: float, most_bytes: float) -> Ending:
     parent, (reader, writer) = os.getpid(), os.pipe()
     with open(reader, "rb", buffering=0) as pipe:
         try:
-            child = os.fork()
+            with warnings.catch_warnings():  # of threads: ours are idle, and the child makes its own
+                warnings.filterwarnings("ignore", ".*use of fork", DeprecationWarning)
+                child = os.fork()
             if child == 0:
                 _serve(job, writer, parent, seconds)
         finally:

@@ -7,6 +7,7 @@ from needs import ROOT, need_backend
 from numpy.testing import assert_allclose
 
 import sparsecp
+from sparsecp.formats.scipy_io import with_arrays
 
 FOLDER = ROOT / "datasets"
 NAMES = ["obstacle", "elastic_contact", "sphere_pile", "spatial_price", "markets"]
@@ -14,7 +15,9 @@ NAMES = ["obstacle", "elastic_contact", "sphere_pile", "spatial_price", "markets
 
 def read(folder, name):
     if name == "markets":
-        return sparsecp.LCP(scipy.io.mmread(folder / "markets.mtx"), np.loadtxt(folder / "markets_q.txt"))
+        return sparsecp.LCP(
+            with_arrays(scipy.io.mmread, folder / "markets.mtx"), np.loadtxt(folder / "markets_q.txt")
+        )
     return sparsecp.read(folder / f"{name}.npz")
 
 

@@ -10,6 +10,7 @@ from hypothesis.extra.numpy import arrays
 
 import sparsecp
 from sparsecp.formats import FormatError, read_vector, write_problem, write_solution
+from sparsecp.formats.scipy_io import with_arrays
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -59,11 +60,11 @@ def test_other_libraries_load_what_is_written(tmp_path):
         assert (saved["status"], saved["format_version"]) == ("solved", 1)
     table = np.genfromtxt(tmp_path / "x.csv", delimiter=",", names=True)
     assert np.array_equal([table["x"], table["y"]], [x, y])
-    assert np.array_equal(scipy.io.mmread(tmp_path / "x.mtx").ravel(), x)
+    assert np.array_equal(with_arrays(scipy.io.mmread, tmp_path / "x.mtx").ravel(), x)
     for suffix, load in {
         ".npz": sp.load_npz,
         ".mtx": scipy.io.mmread,
-        ".mat": lambda path: scipy.io.loadmat(path)["M"],
+        ".mat": lambda path: with_arrays(scipy.io.loadmat, path)["M"],
     }.items():
         assert load(write_problem(tmp_path / f"p{suffix}", BOXED)[0]).toarray().tolist() == [[2, 1], [0, 3]]
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 from needs import need_backend
-from planted import laplacian
+from planted import block_diagonal, laplacian
 from solids import solid
 
 from linsolve import LinearOptions, LinearSolver
@@ -32,7 +32,7 @@ def test_every_backend_takes_blocks_that_come_change_and_go(backend):
     for size in 3, 3, 2, None:
         blocks = None if size is None else semidefinite(rng, 36 // size, size, 1)
         solver.factorize(d, blocks=blocks)
-        whole = (J if size is None else J + sp.block_diag(list(blocks))).toarray() + 0.1 * np.eye(36)
+        whole = (J if size is None else J + block_diagonal(list(blocks))).toarray() + 0.1 * np.eye(36)
         expected = np.linalg.solve(np.delete(np.delete(whole, 7, 0), 7, 1), np.delete(b, 7))
         assert np.abs(solver.solve(b).x - np.insert(expected, 7, 0)).max() < 1e-7
 
@@ -61,7 +61,7 @@ def test_one_hierarchy_serves_blocks_of_any_direction_as_stiff_as_friction_makes
     blocks = semidefinite(rng, touched.size // 3, 3, 2)
     for stiffness in np.array([1e-3, 1e3, 1 / LEAST_SINGLE_PULL, 1]) * body.K.diagonal()[touched].mean():
         system.factorize(stiffness * blocks)
-        whole = body.K + stiffness * transpose.T @ sp.block_diag(list(blocks)) @ transpose
+        whole = body.K + stiffness * transpose.T @ block_diagonal(list(blocks)) @ transpose
         b = kept * rng.normal(size=held.size)
         found = krylov.cg(lambda x, A=whole: kept * (A @ x), system.precondition, b, np.ones(()), 1e-6, 100)
         assert found.converged and found.iterations <= 20

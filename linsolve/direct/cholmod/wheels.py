@@ -34,19 +34,24 @@ class _Head(ctypes.Structure):
     _fields_ = [
         ("n", ctypes.c_size_t),
         ("minor", ctypes.c_size_t),
-        ("order", ctypes.POINTER(ctypes.c_ssize_t)),
-        ("counts", ctypes.POINTER(ctypes.c_ssize_t)),
+        ("order", ctypes.c_void_p),
+        ("counts", ctypes.c_void_p),
     ]
+
+
+_name_of = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object)(("PyCapsule_GetName", ctypes.pythonapi))
+_address_of = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_void_p)(
+    ("PyCapsule_GetPointer", ctypes.pythonapi)
+)
 
 
 def _order_and_counts(capsule: Any) -> tuple[Vector, Vector]:
     """The ordering, and the nonzeros of each column of the factor."""
-    name = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object)(("PyCapsule_GetName", ctypes.pythonapi))
-    pointer = ctypes.PYFUNCTYPE(ctypes.POINTER(_Head), ctypes.py_object, ctypes.c_void_p)
-    head = pointer(("PyCapsule_GetPointer", ctypes.pythonapi))(capsule, name(capsule)).contents
-    return np.ctypeslib.as_array(head.order, (head.n,)).copy(), np.ctypeslib.as_array(
-        head.counts, (head.n,)
-    ).copy()
+    head = _Head.from_address(_address_of(capsule, _name_of(capsule)))
+    order, counts = np.empty((2, head.n), dtype=np.intp)
+    ctypes.memmove(order.ctypes.data, head.order, order.nbytes)
+    ctypes.memmove(counts.ctypes.data, head.counts, counts.nbytes)
+    return order, counts
 
 
 def _dissection(pattern: Matrix) -> Vector | None:

@@ -17,6 +17,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from sparsecp.formats import hdf5, stored
+from sparsecp.formats.scipy_io import with_arrays
 from sparsecp.problems.arrays import Vector
 from sparsecp.text.source import Source
 
@@ -135,7 +136,7 @@ def _version_4(source: Source) -> Variables:
 
     with stored.damage(source, "MATLAB"), np.errstate(all="ignore"):
         # From memory, a read cannot allocate more than the file holds.
-        arrays = scipy.io.loadmat(io.BytesIO(source.stream.read()))  # type: ignore[arg-type]
+        arrays = with_arrays(scipy.io.loadmat, io.BytesIO(source.stream.read()))
     for name, array in arrays.items():
         if np.ndim(array) == 2:
             stored.check_shape(source, name, array.shape)

@@ -7,13 +7,13 @@ sound if every three in a row also occur in some sound line.
 """
 
 import functools
-import inspect
 import io
 import itertools
 from collections.abc import Iterator
 
 import numpy as np
 
+from sparsecp.formats.scipy_io import with_arrays
 from sparsecp.problems.arrays import Vector
 
 # The check runs on pieces that stay in the processor's cache, and SciPy on blocks worth its threads.
@@ -58,9 +58,7 @@ def _fill(table: Vector, lines: memoryview) -> None:
     count, columns = table.shape
     size = b"%d 1" % count if columns == 1 else b"%d %d %d" % (_LARGEST_INDEX, _LARGEST_INDEX, count)
     stream = io.BytesIO(b"%%MatrixMarket matrix " + _LAYOUTS[columns] + b" general\n" + size + b"\n" + lines)
-    # Newer SciPy asks which sparse class is wanted, and older SciPy does not know the question.
-    options = {"spmatrix": False} if "spmatrix" in inspect.signature(mmread).parameters else {}
-    matrix = mmread(stream, **options)  # type: ignore[call-overload]
+    matrix = with_arrays(mmread, stream)
     if columns == 1:
         table[:] = matrix
     else:

@@ -9,6 +9,7 @@ from needs import need_module
 
 import sparsecp
 from sparsecp.formats import FormatError
+from sparsecp.formats.scipy_io import with_arrays
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -56,7 +57,7 @@ def test_a_big_endian_file_is_read(tmp_path):
 
     header = b"MATLAB 5.0 MAT-file".ljust(124) + b"\x01\x00MI"
     (tmp_path / "p.mat").write_bytes(header + variable(b"M", M) + variable(b"q", np.array([[1.0, 2]])))
-    assert np.array_equal(scipy.io.loadmat(tmp_path / "p.mat")["M"], M)
+    assert np.array_equal(with_arrays(scipy.io.loadmat, tmp_path / "p.mat")["M"], M)
     assert np.array_equal(sparsecp.read(tmp_path / "p.mat").M.toarray(), M)
 
 

@@ -6,7 +6,7 @@ from planted import laplacian, linear_program
 from linsolve import LinearOptions, LinearSolver, choice
 from linsolve.analysis.saddle import Saddle
 from linsolve.analysis.structure import Structure
-from linsolve.direct.cholmod import Cholmod
+from linsolve.direct.cholmod.backend import Cholmod
 from linsolve.direct.superlu import SuperLU
 from sparsecp import from_contact, solve
 from sparsecp.gallery.elastic import stiffness

@@ -148,7 +148,7 @@ def two_bodies(dimension, cells):
     return {
         "K": sp.block_diag([fine.K, coarse.K], "csr"),
         "load": weight.ravel(),
-        "normals": sp.kron(weights, np.eye(dimension)[:, -1:], "csr"),
+        "normals": sp.kron(sp.csr_array(weights), np.eye(dimension)[:, -1:], "csr"),
         "gaps": 0.02 * ((fine.grid[above, :-1] - 0.5) ** 2).sum(axis=1),
         "coordinates": points,
         "clamped": np.r_[np.zeros(fine.points.size, bool), coarse.face(-1, 0)],

@@ -81,7 +81,7 @@ def half_space(cells):
     distances = np.linalg.norm(points[:, None] - points, axis=2) + np.eye(len(points)) * width / 3.525
     radii = np.hypot(*points.T)
     q = np.c_[radii**2 / 2 - 1, np.full(radii.size, 0.108), np.full(radii.size, 0.144)]
-    return FrictionProblem(sp.kron(1 / distances, np.eye(3), "csr"), q.ravel(), 0.3), width
+    return FrictionProblem(sp.kron(sp.csr_array(1 / distances), np.eye(3), "csr"), q.ravel(), 0.3), width
 
 
 def test_the_stick_radius_of_spheres_nears_cattaneo_and_mindlins():

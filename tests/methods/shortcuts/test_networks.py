@@ -5,7 +5,7 @@ import pytest
 import scipy.sparse as sp
 from graphs import incidence, islands, lattice, weighted_laplacian, with_hubs
 from needs import need_backend
-from planted import assert_solved, plant
+from planted import assert_solved, block_diagonal, plant
 from scipy.optimize import linprog
 
 from linsolve.analysis import structure
@@ -143,8 +143,8 @@ def test_payments_are_the_fixed_point_of_eisenberg_and_noe(pieces, monkeypatch):
 
 def test_isolated_pairs_do_not_hold_up_the_sweeps():
     stiff = np.random.default_rng(4).uniform(1.0005, 1.005, 10)
-    pairs = sp.block_diag([[[each, -1], [-1, each]] for each in stiff])
-    matrix = sp.block_diag(
+    pairs = block_diagonal([[[each, -1], [-1, each]] for each in stiff])
+    matrix = block_diagonal(
         [weighted_laplacian(with_hubs(20_000), 0) + sp.eye_array(20_000), pairs], format="csr"
     )
     result = solve(LCP(matrix, -np.ones(20_020)))

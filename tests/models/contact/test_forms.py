@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 from numpy.testing import assert_allclose, assert_array_equal
+from planted import block_diagonal
 
 import sparsecp
 from sparsecp import from_contact
@@ -84,7 +85,7 @@ def test_only_contacts_that_share_dofs_keep_a_multiplier():
 def test_scattered_blocks_of_unequal_size_are_condensed():
     rng = np.random.default_rng(2)
     blocks = [rng.normal(size=(size, size)) for size in rng.choice([1, 3, 6], 300)]
-    K = sp.csr_array(sp.block_diag([B @ B.T + np.eye(len(B)) for B in blocks]))
+    K = sp.csr_array(block_diagonal([B @ B.T + np.eye(len(B)) for B in blocks]))
     dofs = K.shape[0]
     order = rng.permutation(dofs)
     normals = columns(rng, dofs, [rng.choice(dofs, 4, replace=False) for _ in range(100)])

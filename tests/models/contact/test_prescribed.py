@@ -2,10 +2,9 @@
 
 import numpy as np
 import pytest
-import scipy.sparse as sp
 from mortar import patch
 from numpy.testing import assert_allclose, assert_array_equal
-from planted import laplacian
+from planted import block_diagonal, laplacian
 
 from sparsecp import Solver, from_contact, gallery, solve
 
@@ -28,7 +27,7 @@ def held(clamped, prescribed):
 @pytest.mark.parametrize("form", FORMS)
 def test_prescribing_is_shifting_the_load_and_the_gaps(form, seed):
     rng = np.random.default_rng(seed)
-    K, load, normals = laplacian(9, 1), rng.normal(size=9), sp.block_diag(rng.normal(size=(3, 3, 1)))
+    K, load, normals = laplacian(9, 1), rng.normal(size=9), block_diagonal(rng.normal(size=(3, 3, 1)))
     u0, gaps = np.r_[rng.normal(), np.zeros(7), rng.normal()], rng.normal(size=3) - 1
     found = readings(from_contact(K, load, normals, gaps, clamped=[0, 8], prescribed=u0, form=form))
     u, *others = readings(from_contact(K, load - K @ u0, normals, gaps + u0 @ normals, clamped=[0, 8]))

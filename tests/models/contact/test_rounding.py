@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 from numpy.testing import assert_allclose
+from planted import block_diagonal
 
 from sparsecp import from_contact, solve
 from sparsecp.gallery.elastic import stiffness
@@ -125,6 +126,6 @@ def test_a_hinged_block_that_only_rounding_holds_is_not_solved_without_a_word(si
 
 
 def test_a_heavy_body_does_not_hide_what_holds_a_light_one():
-    K = sp.block_diag([bar([2e7 / 3] * 2, 7) + np.diag([0, 10.0, 0]), 1e7 * np.array([[1, -1], [-1, 1]])])
+    K = block_diagonal([bar([2e7 / 3] * 2, 7) + np.diag([0, 10.0, 0]), 1e7 * np.array([[1, -1], [-1, 1]])])
     with pytest.warns(UserWarning, match="rounding of K carries 100.0% of the load on the body with dof 0"):
         solve(from_contact(K, [0, 0, 1, 0, -1e9], np.eye(5)[:, [0, 3]], 0))

@@ -7,6 +7,7 @@ import pytest
 import scipy.sparse as sp
 from mortar import patch
 from numpy.testing import assert_allclose, assert_array_equal
+from planted import block_diagonal
 from scipy.linalg import null_space
 
 from sparsecp import Solver, from_contact, solve
@@ -187,7 +188,7 @@ def test_a_node_slides_down_an_inclined_support_to_a_wall(form):
 
 
 def test_a_body_that_only_a_tie_holds_is_held_and_has_an_objective():
-    K, link = sp.block_diag([[[1.0]], SPRING]), [[1], [-1], [0]]
+    K, link = block_diagonal([[[1.0]], SPRING]), [[1], [-1], [0]]
     problem = from_contact(K, [0, 0, -1], [[0], [0], [1]], 1, ties=link)
     u, r, gap, objective = readings(problem)
     assert_allclose([*u, *r, *gap, objective], [-0.5, -0.5, -1, 0.5, 0, -0.25], atol=1e-9)
@@ -200,7 +201,9 @@ def test_a_body_that_only_a_tie_holds_is_held_and_has_an_objective():
 
 def test_bodies_that_are_tied_only_to_each_other_move_as_one():
     unit = np.eye(4)
-    problem = from_contact(sp.block_diag([SPRING] * 2), -1, unit[:, :1], 1, ties=(unit[1] - unit[2])[:, None])
+    problem = from_contact(
+        block_diagonal([SPRING] * 2), -1, unit[:, :1], 1, ties=(unit[1] - unit[2])[:, None]
+    )
     u, r, _, objective = readings(problem)
     assert_allclose([*u, *r], [-1, -4, -4, -5, 4])
     assert objective is None
@@ -216,7 +219,7 @@ def test_a_rounded_body_that_a_tie_carries_along_is_not_said_to_hang_on_rounding
     bar = np.float32(stretch.T * np.random.default_rng(seed).uniform(2e6, 9e6, 4) @ stretch)
     ties = (unit[0] - unit[1])[:, None]
     problem = from_contact(
-        sp.block_diag([[[0]], bar]), 0, unit[:, 5:], 1, clamped=[0], prescribed=2, ties=ties
+        block_diagonal([[[0]], bar]), 0, unit[:, 5:], 1, clamped=[0], prescribed=2, ties=ties
     )
     assert_allclose(readings(problem)[0], 2, rtol=1e-5)
 
