@@ -37,6 +37,8 @@ BOOMERAMG = (
 GAMG = "-pc_type gamg -pc_gamg_threshold 0.0 -pc_gamg_reuse_interpolation false"
 # Pivoting on an indefinite matrix needs more room than MUMPS's 20% above its estimate.
 MUMPS = "-pc_factor_mat_solver_type mumps -mat_mumps_icntl_14 200"
+# Without MUMPS, PETSc factorizes on one process only. So each gathers the whole matrix.
+GATHERED = "-pc_type redundant -redundant_pc_type lu"
 
 unavailable = missing
 
@@ -92,6 +94,7 @@ class Petsc(Engine):
         small = self._matrix.shape[0] < ALWAYS_DIRECT and not self._krylov_named()
         if self._free_to_factorize() and (small or self._multigrid_failed or not structure.positive_diagonal):
             preconditioner = "-pc_type cholesky" if structure.symmetric and has("mumps") else "-pc_type lu"
+            preconditioner = preconditioner if self._has_own_factor() else GATHERED
         elif has("hypre") and (
             options.coarsening == "ruge-stuben"
             or (options.coarsening == "auto" and not self._several_modes())
@@ -108,12 +111,15 @@ class Petsc(Engine):
         return {"ksp_type": "fgmres" if direct else krylov, "ksp_max_it": str(most)} | chosen
 
     def _free_to_factorize(self) -> bool:
-        """Whether the user has left the choice open, and PETSc can factorize on this many processes."""
+        """Whether the user has left the choice open, and PETSc can factorize this matrix."""
         return (
             self._options.coarsening == "auto"
             and not any(name.startswith(("pc_type", "pc_hypre", "pc_gamg", "mg_")) for name in self._given)
-            and (self._matrix.comm.size == 1 or has("mumps"))
+            and (self._has_own_factor() or self._matrix.shape[0] <= LARGEST_FACTORIZED)
         )
+
+    def _has_own_factor(self) -> bool:
+        return self._matrix.comm.size == 1 or has("mumps")
 
     def _krylov_named(self) -> bool:
         return self._options.krylov != "auto" or "ksp_type" in self._given

@@ -18,7 +18,7 @@ from linsolve.petsc.library import PREFIX, in_force, petsc
 from linsolve.petsc.matrix import RowMatrix
 from linsolve.protocol import Vector
 
-FACTORIZATIONS = ("lu", "cholesky")
+FACTORIZATIONS = ("lu", "cholesky", "redundant")
 # The methods that can stop on the true residual. The others stop on a norm of their own choice.
 TRUE_RESIDUAL = ("cg", "pipecg", "groppcg", "fcg", "gmres", "fgmres", "lgmres", "bcgs", "gcr", "richardson")
 # Modes whose Gram eigenvalue is below this share of the largest repeat the others.

@@ -63,7 +63,7 @@ def test_other_libraries_load_what_is_written(tmp_path):
     assert np.array_equal(with_arrays(scipy.io.mmread, tmp_path / "x.mtx").ravel(), x)
     for suffix, load in {
         ".npz": sp.load_npz,
-        ".mtx": scipy.io.mmread,
+        ".mtx": lambda path: with_arrays(scipy.io.mmread, path),
         ".mat": lambda path: with_arrays(scipy.io.loadmat, path)["M"],
     }.items():
         assert load(write_problem(tmp_path / f"p{suffix}", BOXED)[0]).toarray().tolist() == [[2, 1], [0, 3]]

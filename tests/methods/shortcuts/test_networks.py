@@ -144,9 +144,7 @@ def test_payments_are_the_fixed_point_of_eisenberg_and_noe(pieces, monkeypatch):
 def test_isolated_pairs_do_not_hold_up_the_sweeps():
     stiff = np.random.default_rng(4).uniform(1.0005, 1.005, 10)
     pairs = block_diagonal([[[each, -1], [-1, each]] for each in stiff])
-    matrix = block_diagonal(
-        [weighted_laplacian(with_hubs(20_000), 0) + sp.eye_array(20_000), pairs], format="csr"
-    )
+    matrix = block_diagonal([weighted_laplacian(with_hubs(20_000), 0) + sp.eye_array(20_000), pairs])
     result = solve(LCP(matrix, -np.ones(20_020)))
     assert result.success and result.profile.methods_tried == ("anderson",) and result.iterations <= 8
     np.testing.assert_allclose(result.x[20_000:], np.repeat(1 / (stiff - 1), 2), rtol=1e-6)

@@ -85,7 +85,14 @@ def test_a_published_variant_takes_the_serial_steps(any_layout, variant):
 
 
 def test_a_zero_diagonal_is_factorized(any_layout):
-    assert check(any_layout, "saddle", method="interior").profile.linear_solver["preconditioner"] == "lu"
+    facts = check(any_layout, "saddle", method="interior").profile.linear_solver
+    assert facts["preconditioner"] in ("lu", "redundant")
+
+
+def test_without_mumps_every_rank_factorizes_the_whole(any_layout, monkeypatch):
+    monkeypatch.setattr("linsolve.petsc.backend.has", lambda package: False)
+    facts = check(any_layout, "saddle", method="interior").profile.linear_solver
+    assert facts["preconditioner"] == ("lu" if any_layout.comm.size == 1 else "redundant")
 
 
 def test_near_null_modes_bring_gamg(any_layout):

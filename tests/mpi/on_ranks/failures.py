@@ -41,8 +41,11 @@ def test_nan_in_f(layout, method, after):
     problem = cubic(layout, f=lambda x: np.r_[x[:2], np.nan], after=after)
     result = layout.agreed(sparsecp.solve(problem, method=method))
     assert result.status in ("evaluation_error", "stalled" if after else "")
-    assert np.isnan(result.residual) and result.worst_rows[0][0] == problem.n - 1
-    assert f"{problem.n - 1} (nan)" in result.message
+    if after:  # the best point is one from before
+        assert 0 < result.residual < np.inf and np.isfinite(result.y).all()
+    else:
+        assert np.isnan(result.residual) and result.worst_rows[0][0] == problem.n - 1
+        assert f"{problem.n - 1} (nan)" in result.message
 
 
 def test_nan_in_the_jacobian_names_the_global_row(layout):
