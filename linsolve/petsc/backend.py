@@ -38,7 +38,8 @@ GAMG = "-pc_type gamg -pc_gamg_threshold 0.0 -pc_gamg_reuse_interpolation false"
 # Pivoting on an indefinite matrix needs more room than MUMPS's 20% above its estimate.
 MUMPS = "-pc_factor_mat_solver_type mumps -mat_mumps_icntl_14 200"
 # Without MUMPS, PETSc factorizes on one process only. So each gathers the whole matrix.
-GATHERED = "-pc_type redundant -redundant_pc_type lu"
+# A pivot that is all regularization must pass, since there one failure would outlast the next factorization.
+GATHERED = "-pc_type redundant -redundant_pc_type lu -redundant_pc_factor_zeropivot 1e-300"
 
 unavailable = missing
 
