@@ -58,9 +58,11 @@ def cell(matrix: sp.csr_array, library: str) -> str:
         LIBRARIES[library] == "cholmod" and abs(matrix - matrix.T).max() > 1e-9 * matrix.max()
     ):
         return ""
-    if library != "superlu":
+    if library == "superlu":  # too slow to repeat often
+        first, *later = seconds(matrix, library, 1)
+    else:
         seconds(matrix, library, 0)  # loads the library and any kernels
-    first, *later = seconds(matrix, library, REPEATS)
+        first, *later = seconds(matrix, library, REPEATS)
     return f"{figure(min(later))} ({figure(first)})"
 
 

@@ -62,7 +62,7 @@ def failed(
         remedy = "There is no solution, or floating point cannot resolve it so far from the origin."
     elif verdict.objection and (verdict.objection.remedy or verdict.objection.excess <= 1):
         remedy = verdict.objection.remedy
-    if near_proof and status is Status.STALLED:
+    if near_proof and status in (Status.STALLED, Status.ITERATION_LIMIT):
         remedy = (
             "If the matrix was rounded, as to float32 or a few digits, there is no solution but for that rounding. "
             + model.contradiction(near_proof.vector, near_proof.constraints_hold)

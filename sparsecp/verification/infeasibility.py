@@ -130,11 +130,7 @@ class _Search:
                     v = np.clip(v if attempt == 0 else _polished(scaled, v), least * 2, most * 2)
                     if proof := self.verified(v):
                         return proof
-                    if (
-                        near is None
-                        and (share := margin(self._problem, self._outward(v), FEW_DIGITS)) > PLAIN
-                    ):
-                        near = Proof(self._outward(v), share, exact=False)
+                    near = near or self._nearly_verified(v)
         return near
 
     def _outward(self, v: Vector) -> Vector:
@@ -145,6 +141,13 @@ class _Search:
         vector = self._outward(v)
         share = margin(self._problem, vector)
         return Proof(vector, share) if proves_infeasible(self._problem, vector) else None
+
+    def _nearly_verified(self, v: Vector) -> Proof | None:
+        """A plain contradiction for a slightly other M, or a slight one that leaves room for a huge solution."""
+        vector = self._outward(v)
+        share = margin(self._problem, vector, FEW_DIGITS)
+        near = share > PLAIN or margin(self._problem, vector) > CLEAR_MARGIN
+        return Proof(vector, share, exact=False) if near else None
 
     def _candidates(self, hint: Vector | None, least: Vector, most: Vector) -> Iterator[Vector]:
         scaled = self._scaled

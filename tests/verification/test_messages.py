@@ -60,3 +60,11 @@ def test_the_worst_rows_of_a_model_have_its_names():
     assert "for trips from zone 4" in solve(roads, max_iter=0).message
     program = from_qp(np.eye(2), [1, 1], [[1, 0], [1, 1]], lower=[-5, 3])
     assert "constraint 1" in solve(program, method="interior", max_iter=0).message
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_least_squares_from_float32_is_solved_or_blames_the_rounding(seed):
+    random = np.random.default_rng(seed)
+    X, b = random.normal(size=(2, 4)).astype(np.float32), random.normal(size=2).astype(np.float32)
+    result = solve(from_qp(X.T @ X, -X.T @ b, x_lower=0))
+    assert result.success or "rounding" in result.message
