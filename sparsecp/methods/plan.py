@@ -8,7 +8,7 @@ from sparsecp.methods.friction.newton import ProximalNewton
 from sparsecp.methods.friction.plan import with_friction
 from sparsecp.methods.friction.sweeps import Sweeps
 from sparsecp.methods.nonlinear.josephy import JosephyNewton
-from sparsecp.methods.nonlinear.plan import RESTART_DISTANCES, nonlinear
+from sparsecp.methods.nonlinear.plan import nonlinear
 from sparsecp.methods.nonlinear.steps import Steps
 from sparsecp.methods.paths import homogeneous, homotopy, regularized, smoothing
 from sparsecp.methods.paths.interior import Interior
@@ -105,10 +105,11 @@ def _named_path(scaled: ScaledProblem, name: str, x0: Vector | None) -> Iterator
     kind = PATHS[name]
     if x0 is not None:
         yield impatient(_steady(kind(scaled), 2.0 if scaled.linear else STEADY), x0, GUESS_PATIENCE)
-    yield Stage(_steady(kind(scaled), STEADY))
-    if issubclass(kind, Interior):
+    tracks = issubclass(kind, Interior)
+    yield Stage(_steady(kind(scaled), STEADY if tracks or scaled.linear else BARELY))
+    if tracks:
         yield Stage(_steady(Tracking(scaled, name, float(kind is regularized.Regularized)), BARELY))
-    for distance in (NEAREST, FARTHEST) if scaled.linear else RESTART_DISTANCES:
+    for distance in (NEAREST, FARTHEST) if scaled.linear else ():
         yield Stage(_steady(kind(scaled, distance), STEADY))
 
 
