@@ -176,7 +176,7 @@ def test_a_failed_write_still_prints_the_summary(run, monkeypatch):
 def test_a_limit_still_writes_the_best_point(run, flag, status):
     outcome = run(f"solve p.npz --method interior {flag} --json -o x.npz")
     assert (outcome.code, outcome.json["status"]) == (1, status)
-    saved = np.load("x.npz")
+    saved = dict(np.load("x.npz"))
     assert saved["status"] == status
     assert_allclose(saved["y"], np.array([[2, 1], [1, 2]]) @ saved["x"] + [-4, 1])
 
@@ -196,7 +196,7 @@ def test_ctrl_c_still_writes_the_best_point(run):
         process.send_signal(signal.SIGINT)
         out, err = process.communicate()
     assert process.returncode == 1 and "Traceback" not in err and "Ctrl-C" in out
-    saved = np.load("x.npz")
+    saved = dict(np.load("x.npz"))
     assert saved["status"] == "interrupted" and np.isfinite(saved["x"]).all()
 
 

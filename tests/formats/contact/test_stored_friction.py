@@ -120,7 +120,7 @@ def test_the_command_line_writes_both_and_goes_on_from_them(h5py, tmp_path, monk
         assert main(["solve", "pile.hdf5", "-q", "--x0", output, "--json"]) == 0
         summary = json.loads(capsys.readouterr().out)
         assert summary["iterations"] == 0 and summary["fclib_error"] <= 1e-8 and summary["sliding_contacts"]
-    arrays, contacts = np.load("x.npz"), gallery.friction_pile(3).mu.size
+    arrays, contacts = dict(np.load("x.npz")), gallery.friction_pile(3).mu.size
     assert [arrays[name].shape for name in ("forces", "slips", "states")] == [
         (contacts, 3),
         (contacts, 2),
