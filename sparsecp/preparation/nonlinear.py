@@ -7,7 +7,7 @@ import numpy as np
 
 from linsolve.analysis.structure import Structure
 from linsolve.iterative.krylov import Map
-from linsolve.sparse.matrices import row_maxima, with_values
+from linsolve.sparse.matrices import finite_part, row_maxima
 from linsolve.strategy import Strategy
 from sparsecp.preparation import units
 from sparsecp.preparation.equilibration import Equilibration, equilibrate, power_of_two
@@ -37,8 +37,7 @@ class Tangent:
         model = model_of(problem)
         self.x, self.y, self.ranks, self._in_own_units = x, y, model.ranks, model.chooses_units()
         self.moved = x - model.region.nearest(0.0)
-        finite = np.isfinite(rows.data)  # √x has an infinite slope at its bound
-        self.own_rows = rows if finite.all() else with_values(rows, np.where(finite, rows.data, 0.0))
+        self.own_rows = finite_part(rows)  # √x has an infinite slope at its bound
         self.jacobian = self.ranks.assembled(self.own_rows)
 
     @cached_property

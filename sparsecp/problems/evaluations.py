@@ -6,8 +6,8 @@ from collections.abc import Callable
 from typing import Generic, TypeVar
 
 import numpy as np
-import scipy.sparse as sp
 
+from linsolve.sparse.matrices import diagonal_rows
 from linsolve.sparse.ranks import Ranks
 from linsolve.stopwatch import Stopwatch
 from sparsecp.problems.arrays import Matrix, Vector
@@ -68,9 +68,7 @@ class Evaluations:
         with self._stopwatch("jacobian"):
             rows = self._unless_undefined("jac", lambda x: problem._jac(x, self.f), x)
         if rows is None:
-            places = np.arange(x.size + 1, dtype=np.int32)
-            diagonal = np.full(x.size, np.nan), problem._ranks.first_row + places[:-1], places
-            return sp.csr_array(diagonal, shape=(x.size, problem.n))
+            return diagonal_rows(np.full(x.size, np.nan), problem._ranks.first_row, problem.n)
         return rows
 
     def _unless_undefined(self, name: str, function: Callable[[Vector], T], x: Vector) -> T | None:

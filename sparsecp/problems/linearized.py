@@ -1,6 +1,5 @@
 """A nonlinear problem replaced by its tangent, with the step from the point of contact as the unknown."""
 
-from linsolve import Backend, LinearOptions
 from sparsecp.problems.arrays import Matrix, Vector
 from sparsecp.problems.model import Model, model_of
 from sparsecp.problems.problem import LCP, Problem
@@ -18,9 +17,4 @@ class Linearized(LCP):
 @model_of.register(Linearized)
 class LinearizedModel(Model[Linearized]):
     def refusal(self, feature: str) -> str | None:
-        if feature == "certificate":
-            return "says nothing of the nonlinear problem"
         return model_of(self.problem.source).refusal(feature)
-
-    def linear_solver(self, asked: LinearOptions | Backend) -> LinearOptions | Backend:
-        return model_of(self.problem.source).linear_solver(asked)

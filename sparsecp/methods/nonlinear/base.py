@@ -1,9 +1,8 @@
 """What the methods share that solve a linear complementarity problem at each step."""
 
 import numpy as np
-import scipy.sparse as sp
 
-from linsolve.sparse.matrices import row_maxima, with_values
+from linsolve.sparse.matrices import diagonal_rows, finite_part, row_maxima
 from sparsecp.methods.base import Method, Point
 from sparsecp.methods.nonlinear.steps import Steps
 from sparsecp.methods.paths.barrier import inside
@@ -55,7 +54,7 @@ class Linearizing(Method[Point]):
             return rows
         if not self.ranks.any((point.x == scaled.lower) | (point.x == scaled.upper)):
             scaled.jacobian(point.x)  # raises the error that names the row
-        return with_values(rows, np.where(np.isfinite(rows.data), rows.data, 0.0))
+        return finite_part(rows)
 
     def row_sizes(self, point: Point, slopes: Matrix) -> Vector:
         """The largest scaled slope of each row; never 0."""
@@ -69,9 +68,9 @@ class Linearizing(Method[Point]):
         """`pull` is added to the diagonal of the scaled Jacobian."""
         scaled = self.scaled
         if pull is not None:
-            places = np.arange(pull.size + 1, dtype=slopes.indices.dtype)
-            diagonal = pull * scaled.y_in_x_units, self.ranks.first_row + places[:-1], places
-            slopes = slopes + sp.csr_array(diagonal, shape=slopes.shape)
+            slopes = slopes + diagonal_rows(
+                pull * scaled.y_in_x_units, self.ranks.first_row, scaled.problem.n
+            )
         x, y = scaled.outward(point.x), point.y / scaled.rows
         return Linearized(scaled.problem, x, y, self.ranks.assembled(slopes))
 
