@@ -121,8 +121,7 @@ def _pardiso_is_faster(structure: Structure, direct: tuple[str, ...], constraine
         return False
     if direct[0] != "cholmod":
         return True
-    definite = structure.symmetric and structure.diagonal.min() >= 0
-    return not (definite or constrained or Condensation.of(structure))
+    return not (structure.may_be_definite or constrained or Condensation.of(structure))
 
 
 def _suited(structure: Structure) -> bool:

@@ -85,6 +85,11 @@ class Structure:
     def symmetric(self) -> bool:
         return self.asymmetry <= ROUNDING_ASYMMETRY
 
+    @property
+    def may_be_definite(self) -> bool:
+        """Whether Cholesky is worth a try, once a positive d is added."""
+        return self.symmetric and self.ranks.min(self.diagonal) >= 0
+
     @cached_property
     def signs(self) -> Vector | None:
         """For a nonsymmetric J, the ±1 by which to multiply its rows to make it symmetric, if there are any."""
@@ -114,6 +119,10 @@ class Structure:
             couplings = self.matrix.nnz - np.count_nonzero(self.diagonal)
             return without_separators(self.matrix, couplings / (2 if self.symmetric else 1))
         return estimate(self.matrix if self.symmetric else symmetric_pattern(self.matrix))
+
+    def takes_more_than(self, work: float) -> bool:
+        """Whether a factor is predicted to. No prediction is made where even a full one would not."""
+        return self.matrix.shape[0] ** 3 > 3 * work and self.predicted.work > work
 
     @cached_property
     def _thick_rims(self) -> bool:

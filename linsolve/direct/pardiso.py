@@ -35,8 +35,7 @@ class Pardiso:
         if structure.kind == "general":
             self._set_up(mkl.GENERAL, None)
         else:
-            definite = structure.symmetric and structure.diagonal.min(initial=0.0) >= 0
-            self._set_up(mkl.DEFINITE if definite else mkl.INDEFINITE, structure.signs)
+            self._set_up(mkl.DEFINITE if structure.may_be_definite else mkl.INDEFINITE, structure.signs)
 
     def _set_up(self, kind: int, signs: Vector | None) -> None:
         """For a symmetric kind it takes the upper triangle, of the matrix with its rows times the `signs`."""

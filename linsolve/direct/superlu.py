@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.linalg import spilu, splu
+from scipy.sparse.linalg import splu
 
-from linsolve.analysis import duration, fill, memory
+from linsolve.analysis import duration, fill, memory, ordering
 from linsolve.analysis.structure import Structure
 from linsolve.options import LinearOptions
 from linsolve.protocol import LinearSolverError, Matrix, Statistics, UnsuitableBackendError, Vector
@@ -18,6 +18,8 @@ SMALLEST_KEPT_ORDERING = 500
 PIVOT_THRESHOLD = 0.01
 # Its workspace of 46 integers a row is counted in bytes, in a 32-bit integer.
 MOST_ROWS = 11_000_000
+# From this many predicted operations, a better ordering can repay the counting of the factor.
+LEAST_WORK_COUNTED = 1e9
 
 
 def unavailable() -> None:
@@ -47,7 +49,9 @@ class SuperLU:
                 f"superlu's 32-bit counters overflow above {MOST_ROWS:,} rows or 2³¹ nonzeros. Choose pardiso or amg."
             )
         duration.require_time_to_order(structure, self.name)
-        order = self._order = self._least_fill = minimum_degree_order(matrix)
+        heavy = structure.takes_more_than(LEAST_WORK_COUNTED)
+        order = ordering.least_work_order(matrix) if heavy else ordering.minimum_degree_order(matrix)
+        self._order = self._least_fill = order
         memory.require_room(
             structure, lambda: fill.count(matrix, order), 3, self._options.memory_limit, self.name
         )
@@ -98,23 +102,3 @@ class SuperLU:
             "fill": nonzeros / self._columns.nnz,
             "factor_bytes": 12 * nonzeros,
         }
-
-
-def minimum_degree_order(matrix: Matrix) -> Vector:
-    """A fill-reducing order of A + Aᵀ, with dense rows last: they would take the ordering quadratic time."""
-    pattern = fill.symmetric_pattern(matrix)
-    dense = fill.dense_rows(pattern)
-    kept = np.flatnonzero(~dense)
-    if not kept.size:
-        return np.arange(dense.size)
-    if dense.any():
-        pattern = pattern[kept][:, kept]
-    # SciPy offers the ordering only with a factorization. An incomplete one that drops everything is cheap.
-    dominant = sp.csc_array(1e-9 * pattern + sp.eye_array(kept.size))
-    try:
-        places = spilu(
-            dominant, drop_tol=0.5, fill_factor=1, permc_spec="MMD_AT_PLUS_A", options={"SymmetricMode": True}
-        ).perm_c
-    except (MemoryError, SystemError, RuntimeError) as error:
-        raise UnsuitableBackendError(f"superlu could not order the matrix ({error}). Choose amg.") from error
-    return np.r_[kept[np.argsort(places)], np.flatnonzero(dense)]

@@ -53,10 +53,10 @@ class Cholmod:
         if self._averaged and structure.asymmetry > LARGEST_ASYMMETRY:
             raise UnsuitableBackendError(
                 "cholmod needs a symmetric matrix, or one that flipping the sign of some rows makes so, and "
-                f"this one is not (relative asymmetry {structure.asymmetry:.1e}). Choose superlu or amg."
+                f"this one is not (relative asymmetry {structure.asymmetry:.1e}). Choose pardiso, superlu or amg."
             )
         duration.require_time_to_order(structure, self.name)
-        heavy = matrix.shape[0] ** 3 > 3 * SUPERNODAL_WORK and structure.predicted.work > SUPERNODAL_WORK
+        heavy = structure.takes_more_than(SUPERNODAL_WORK)
         self._condensation = Condensation.of(structure) if heavy else None
         definite = self._signs is None and structure.diagonal.min(initial=0.0) >= 0
         self._simplicial = not (heavy and (definite or self._condensation))

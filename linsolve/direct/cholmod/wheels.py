@@ -8,13 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from linsolve.analysis import ordering
 from linsolve.protocol import LinearSolverError, Matrix, UnsuitableBackendError, Vector
-from linsolve.sparse.matrices import row_of_entries, same_pattern, widened
-from linsolve.stopwatch import loading
-
-# CHOLMOD's own rule for when nested dissection is worth a try: the operations for each nonzero of the factor that
-# minimum degree gives, and its nonzeros for each of the matrix's triangle.
-DISSECTED_WORK, DISSECTED_FILL = 500, 5
+from linsolve.sparse.matrices import row_of_entries, widened
 
 # cvxopt has one dictionary of options and one workspace for the whole process.
 _LOCK = Lock()
@@ -54,18 +50,6 @@ def _order_and_counts(capsule: Any) -> tuple[Vector, Vector]:
     return order, counts
 
 
-def _dissection(pattern: Matrix) -> Vector | None:
-    """METIS' order, where pymetis is installed."""
-    try:
-        with loading():
-            from pymetis import CSRAdjacency, nested_dissection
-    except ImportError:
-        return None
-    coupled = row_of_entries(pattern) != pattern.indices
-    starts = np.r_[0, np.cumsum(coupled)][pattern.indptr]
-    return np.array(nested_dissection(CSRAdjacency(starts, pattern.indices[coupled].astype(np.int64)))[0])
-
-
 class Factor:
     def __init__(self, pattern: Matrix, simplicial: bool, long: bool) -> None:
         import cvxopt
@@ -78,10 +62,8 @@ class Factor:
         places = (cvxopt.matrix(part[self._lower].astype(np.intp)) for part in (pattern.indices, columns))
         self._matrix = cvxopt.spmatrix(1.0, *places, pattern.shape)
         self._analyze(None)
-        work, nonzeros = np.square(self._counts, dtype=float).sum(), self.nonzeros()
-        heavy = work >= DISSECTED_WORK * nonzeros and nonzeros >= DISSECTED_FILL * self._lower.size
-        if heavy and (order := _dissection(pattern)) is not None:
-            self._analyze(order)
+        if ordering.worth_dissecting(self._counts, self._lower.size) and ordering.can_dissect():
+            self._analyze(ordering.dissection(pattern))
 
     @contextmanager
     def _own_options(self) -> Iterator[None]:
@@ -115,8 +97,7 @@ class Factor:
         return self._order
 
     def factorize(self, matrix: Matrix) -> None:
-        whole = matrix if same_pattern(matrix, self._pattern) else widened(matrix, self._pattern)
-        self._matrix.V = self._dense(whole.data[self._lower])
+        self._matrix.V = self._dense(widened(matrix, self._pattern).data[self._lower])
         try:
             with self._own_options():
                 self._library.numeric(self._matrix, self._factor)

@@ -16,9 +16,9 @@ from scipy.linalg import cho_factor
 from scipy.linalg.blas import dtrsv
 
 from linsolve import LinearSolverError
+from linsolve.analysis.ordering import minimum_degree_order
 from linsolve.analysis.structure import Structure
 from linsolve.deadline import check_time, require_time
-from linsolve.direct.superlu import minimum_degree_order
 from linsolve.protocol import Statistics
 from linsolve.sparse.matrices import with_values
 from linsolve.sparse.threads import side_by_side, thread_count

@@ -10,7 +10,7 @@ from planted import assert_solved, laplacian, plant
 
 import linsolve
 from linsolve import LinearOptions, LinearSolver, LinearSolverError, names
-from linsolve.analysis import fill, memory
+from linsolve.analysis import fill, memory, ordering
 from linsolve.direct import mkl, superlu
 from linsolve.direct.cholmod import scikit, wheels
 from sparsecp import compare, gallery, solve
@@ -51,6 +51,18 @@ def test_cvxopt_s_factor_is_counted_rightly_and_dissected_where_that_pays(monkey
     assert dissected.nonzeros() < 0.85 * wheels.Factor(cube, False, False).nonzeros()
 
 
+def test_superlu_dissects_a_solid_and_keeps_a_hub_last(monkeypatch):
+    need_module("pymetis")
+    solid = gallery.elastic_contact_3d(13).M
+    hub = np.full((1, solid.shape[0]), 1e-6 * solid.diagonal().min())
+    matrix = sp.block_array([[solid, hub.T], [hub, solid[:1, :1]]], format="csr")
+    order = ordering.least_work_order(matrix)
+    assert order[-1] == solid.shape[0] and np.array_equal(np.sort(order), np.arange(matrix.shape[0]))
+    dissected = solved(matrix, "superlu", 1e-3 * matrix.diagonal())["factor_nonzeros"]
+    monkeypatch.setitem(sys.modules, "pymetis", None)
+    assert dissected < 0.7 * solved(matrix, "superlu", 1e-3 * matrix.diagonal())["factor_nonzeros"]
+
+
 def test_scikit_sparse_takes_long_indices_when_foreseen_and_when_not(monkeypatch):
     use_binding("scikit-sparse", monkeypatch)
     from sksparse import cholmod
@@ -82,7 +94,7 @@ def test_a_failure_of_superlu_s_ordering_is_named(monkeypatch):
     def failing(*_, **__):
         raise RuntimeError("SUPERLU_MALLOC fails")
 
-    monkeypatch.setattr(superlu, "spilu", failing)
+    monkeypatch.setattr(ordering, "spilu", failing)
     with pytest.raises(LinearSolverError, match="could not order"):
         solved(laplacian(30), "superlu")
 
