@@ -1,4 +1,4 @@
-"""The history of a solve, its log and callback, and the user's limits on it."""
+"""The history and profile of a solve, its log and callback, and the user's limits on it."""
 
 import sys
 from collections.abc import Callable
@@ -13,6 +13,7 @@ from sparsecp.methods.base import Point
 from sparsecp.options import Options
 from sparsecp.preparation.scaled import ScaledProblem
 from sparsecp.problems.arrays import Vector
+from sparsecp.profile import PHASES, Profile, peak_memory_bytes
 from sparsecp.result import Callback, Iteration, Status
 
 # Seconds in which an iteration may still end, and so leave its point and its analysis, before it is cut short.
@@ -31,7 +32,7 @@ class Journal:
     def __init__(self, options: Options, callback: Callback | None, began: float, strategy: Strategy) -> None:
         self._options, self._callback, self._began, self._strategy = options, callback, began, strategy
         self.history: list[Iteration] = []
-        self.phases: list[dict[str, float]] = []
+        self._phases: list[dict[str, float]] = []
         self._krylov_iterations = strategy.iterations
 
     def inner(self, max_iter: int) -> "Journal":
@@ -90,13 +91,34 @@ class Journal:
         )
         self._krylov_iterations = strategy.iterations
         self.history.append(entry)
-        self.phases.append(strategy.stopwatch.read())
+        self._phases.append(strategy.stopwatch.read())
         if self._options.verbose and strategy.ranks.leader:
             _log(entry)
         if self._callback is not None:
             answer = self._callback(replace(entry, x=x()))
             if strategy.ranks.any(isinstance(answer, bool | np.bool_) and bool(answer)):
                 raise LimitReached(Status.INTERRUPTED, "the callback asked to stop")
+
+    def profile(self, methods_tried: list[str]) -> Profile:
+        stopwatch = self._strategy.stopwatch
+        facts = self._strategy.statistics()
+        if not any(phase in stopwatch.calls for phase in ("solve", "factorization", "amg_setup")):
+            facts = {"name": "none", "reason": facts["reason"] or "no linear system had to be solved"}
+        totals = stopwatch.read()
+        readings: list[dict[str, float]] = [{}, *self._phases]
+        by_iteration = tuple(
+            {phase: now.get(phase, 0.0) - before.get(phase, 0.0) for phase in PHASES}
+            for before, now in zip(readings, readings[1:], strict=False)
+        )
+        return Profile(
+            total_seconds=sum(totals.values()),
+            seconds={phase: totals.get(phase, 0.0) for phase in PHASES},
+            calls={phase: stopwatch.calls.get(phase, 0) for phase in PHASES},
+            by_iteration=by_iteration,
+            linear_solver=facts,
+            methods_tried=tuple(methods_tried),
+            peak_memory_bytes=peak_memory_bytes(),
+        )
 
 
 def _log(entry: Iteration) -> None:

@@ -169,3 +169,15 @@ class Loop:
         except (Stalled, LinearSolverError, EvaluationError):
             return False
         return True
+
+    def solution_near(self, x: Vector) -> Verdict | None:
+        """From a point in the user's units. The referee keeps the verdict that it had."""
+        referee = self._referee
+        known, referee.verdict = referee.verdict, None
+        try:
+            x = referee.scaled.inward(x)
+            if not referee.accepts(x):
+                self.finish(x)
+            return referee.verdict
+        finally:
+            referee.verdict = known

@@ -25,7 +25,6 @@ from sparsecp.problems.evaluations import Evaluations
 from sparsecp.problems.friction import Affine
 from sparsecp.problems.model import model_of
 from sparsecp.problems.problem import LCP, Problem
-from sparsecp.profile import PHASES, Profile, peak_memory_bytes
 from sparsecp.result import Callback, Result, Status
 from sparsecp.verification import advice
 from sparsecp.verification.infeasibility import Proof, find_proof
@@ -102,7 +101,7 @@ class Run:
             message = advice.solved(verdict, len(history), self.cautions)
         else:
             message = advice.failed(self._model, status, cause, verdict, worst, self._proof)
-        profile = self._profile()
+        profile = self._journal.profile(self._tried)
         return Result(
             x=verdict.x,
             y=verdict.y,
@@ -170,20 +169,9 @@ class Run:
         return self._failure()
 
     def _lower_the_norm(self, referee: Referee, loop: Loop) -> None:
-        def polished(x: Vector) -> Verdict | None:
-            known, referee.verdict = referee.verdict, None
-            try:
-                x = referee.scaled.inward(x)
-                if not referee.accepts(x):
-                    loop.finish(x)
-                return referee.verdict
-            finally:
-                referee.verdict = known
-
         assert referee.verdict is not None
-        referee.verdict, least = LeastNorm(referee.scaled, self._solved_apart, polished).reached_from(
-            referee.verdict
-        )
+        search = LeastNorm(referee.scaled, self._solved_apart, loop.solution_near)
+        referee.verdict, least = search.reached_from(referee.verdict)
         self.cautions = [] if least else [NOT_SHOWN]
 
     def _solved_apart(self, problem: LCP) -> Vector | None:
@@ -286,24 +274,3 @@ class Run:
         return screened(self._problem, self._options.tol, x) or Check(
             self._problem, 0.0, None, self._evaluations
         )(x)
-
-    def _profile(self) -> Profile:
-        stopwatch = self._preparation.stopwatch
-        facts = self._preparation.strategy.statistics()
-        if not any(phase in stopwatch.calls for phase in ("solve", "factorization", "amg_setup")):
-            facts = {"name": "none", "reason": facts["reason"] or "no linear system had to be solved"}
-        totals = stopwatch.read()
-        readings: list[dict[str, float]] = [{}, *self._journal.phases]
-        by_iteration = tuple(
-            {phase: now.get(phase, 0.0) - before.get(phase, 0.0) for phase in PHASES}
-            for before, now in zip(readings, readings[1:], strict=False)
-        )
-        return Profile(
-            total_seconds=sum(totals.values()),
-            seconds={phase: totals.get(phase, 0.0) for phase in PHASES},
-            calls={phase: stopwatch.calls.get(phase, 0) for phase in PHASES},
-            by_iteration=by_iteration,
-            linear_solver=facts,
-            methods_tried=tuple(self._tried),
-            peak_memory_bytes=peak_memory_bytes(),
-        )
