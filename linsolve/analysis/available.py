@@ -8,13 +8,18 @@ from pathlib import Path, PurePosixPath
 import numpy as np
 
 ROOT = "/sys/fs/cgroup"
-# For each version of cgroups: the files of the limits and of the use, and the line for cache that can be dropped.
-VERSION_1 = ("memory.limit_in_bytes",), "memory.usage_in_bytes", "total_inactive_file"
-VERSION_2 = ("memory.max", "memory.high"), "memory.current", "inactive_file"
+# For each version of cgroups: the files of the limits and of the use, and the lines for cache that can be dropped.
+VERSION_1 = ("memory.limit_in_bytes",), "memory.usage_in_bytes", ("total_inactive_file", "total_active_file")
+VERSION_2 = ("memory.max", "memory.high"), "memory.current", ("inactive_file", "active_file")
 
 
 def free_bytes() -> float:
-    return max(min(_of_machine(), *_of_groups(), *_of_process(), np.inf), 0.0)
+    return max(min(_of_machine(), *_of_groups(), address_space()), 0.0)
+
+
+def address_space() -> float:
+    """What `ulimit -v` and `ulimit -d` leave."""
+    return min(_of_process(), default=np.inf)
 
 
 def _text(path: str | PurePosixPath) -> str:
@@ -43,20 +48,17 @@ def _of_groups() -> Iterator[float]:
         controllers, _, path = line.partition(":")[2].partition(":")
         if controllers and "memory" not in controllers.split(","):
             continue
-        limits, use, cache = VERSION_1 if controllers else VERSION_2
+        limits, use, caches = VERSION_1 if controllers else VERSION_2
         group = PurePosixPath(path.lstrip("/"))
         for part in (group, *group.parents):
             folder = PurePosixPath(ROOT, "memory" if controllers else "", part)
             for name in limits:
                 if (limit := _number(_text(folder / name))) is not None:
-                    used = (_number(_text(folder / use)) or 0) - (
-                        _number(_text(folder / "memory.stat"), cache) or 0
-                    )
-                    yield limit - max(used, 0)
+                    cached = sum(_number(_text(folder / "memory.stat"), cache) or 0 for cache in caches)
+                    yield limit - max((_number(_text(folder / use)) or 0) - cached, 0)
 
 
 def _of_process() -> Iterator[float]:
-    """What `ulimit -v` and `ulimit -d` leave."""
     limits = _text("/proc/self/limits")
     for name, use in (("Max address space", "VmSize"), ("Max data size", "VmData")):
         if (limit := _number(limits, name)) is not None:

@@ -6,10 +6,8 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import spilu
 
-from linsolve.analysis import fill
+from linsolve.analysis import fill, metis
 from linsolve.protocol import Matrix, UnsuitableBackendError, Vector
-from linsolve.sparse.matrices import row_of_entries
-from linsolve.stopwatch import loading
 
 # CHOLMOD's own rule for when nested dissection is worth a try: the operations for each nonzero of the factor that
 # minimum degree gives, and its nonzeros for each of the matrix's triangle.
@@ -24,37 +22,19 @@ def minimum_degree_order(matrix: Matrix) -> Vector:
 def least_work_order(matrix: Matrix) -> Vector:
     """The better of minimum degree and dissection. On a solid the first can take twenty times the operations."""
     order = minimum_degree_order(matrix)
-    if not can_dissect():
+    if not metis.installed():
         return order
     first = fill.eliminate(matrix, order)
     if not worth_dissecting(first.counts, (first.pattern.nnz + order.size) // 2):
         return order
-    other = _dense_rows_last(matrix, dissection)
+    other = _dense_rows_last(matrix, metis.dissection)
     return other if fill.eliminate(matrix, other).work < first.work else order
-
-
-def can_dissect() -> bool:
-    try:
-        with loading():
-            from pymetis import CSRAdjacency, nested_dissection  # noqa: F401
-    except ImportError:
-        return False
-    return True
 
 
 def worth_dissecting(counts: Vector, triangle: int) -> bool:
     """From the nonzeros in each column of minimum degree's factor, and those in a triangle of the matrix."""
     work, nonzeros = np.square(counts, dtype=float).sum(), counts.sum()
     return bool(work >= DISSECTED_WORK * nonzeros and nonzeros >= DISSECTED_FILL * triangle)
-
-
-def dissection(pattern: Matrix) -> Vector:
-    """Of a symmetric pattern."""
-    from pymetis import CSRAdjacency, nested_dissection
-
-    coupled = row_of_entries(pattern) != pattern.indices
-    starts = np.r_[0, np.cumsum(coupled)][pattern.indptr]
-    return np.array(nested_dissection(CSRAdjacency(starts, pattern.indices[coupled].astype(np.int64)))[0])
 
 
 def _dense_rows_last(matrix: Matrix, order_of: Callable[[Matrix], Vector]) -> Vector:

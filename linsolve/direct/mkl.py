@@ -10,8 +10,9 @@ from pathlib import Path
 
 import numpy as np
 
+from linsolve.analysis.available import address_space
 from linsolve.protocol import LinearSolverError, UnsuitableBackendError, Vector
-from linsolve.sparse.threads import thread_count
+from linsolve.sparse.threads import survived_fork, thread_count
 
 DEFINITE, INDEFINITE, GENERAL = 2, -2, 11
 ANALYZE, FACTORIZE, SOLVE, RELEASE = 11, 22, 33, -1
@@ -24,6 +25,8 @@ CAUSES = {
     -3: "could not order the matrix",
     -8: "cannot index it",
 }
+# MKL maps its large parts and starts its threads in the first call, and ends the process if it cannot.
+MAPPED_BYTES, BYTES_PER_THREAD = 4e8, 8e7
 
 
 def _files() -> list[Path]:
@@ -47,6 +50,10 @@ def unavailable() -> str | None:
 
 @cache
 def _library() -> ctypes.CDLL:
+    if (left := address_space()) < MAPPED_BYTES + BYTES_PER_THREAD * thread_count():
+        raise UnsuitableBackendError(
+            f"pardiso cannot load MKL into the {left / 1e9:.2g} GB that ulimit leaves. Choose superlu or amg."
+        )
     try:
         library = ctypes.CDLL(str(_files()[0]))
     except OSError as error:
@@ -61,7 +68,8 @@ def _call(handle: Vector, settings: Vector, kind: int, phase: int, n: int, array
     one, mtype, step, size, quiet, error = (numbers.ctypes.data + 8 * k for k in range(6))
     values, indptr, indices, b, x = (array.ctypes.data for array in arrays)
     matrix = size, values, indptr, indices
-    threads = library.MKL_Set_Num_Threads_Local(thread_count())  # for this thread alone
+    # The setting is this thread's alone. After a fork, GNU OpenMP would wait for ever for the pool that it had.
+    threads = library.MKL_Set_Num_Threads_Local(1 if survived_fork() else thread_count())
     try:
         library.pardiso_64(
             handle.ctypes.data,

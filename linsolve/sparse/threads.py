@@ -4,11 +4,12 @@ numba's own `parallel=True` is not used. Of its thread pools, one aborts the pro
 another does so after a fork, and both spin while BLAS wants the cores. These threads sleep when idle.
 """
 
+import concurrent.futures
 import os
 from collections.abc import Callable, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Executor, Future
 from functools import cache
-from threading import Lock
+from threading import Lock, current_thread, main_thread
 from time import perf_counter
 from typing import TypeVar
 
@@ -25,6 +26,13 @@ MOST_THREADS = 8
 NONZEROS_PER_THREAD = 150_000
 # Work of unknown length is cut into slices of about so many seconds. A thread's first is this part of the rows.
 SLICE_SECONDS, FIRST_SLICE = 0.1, 32
+
+_IMPORTED_BY = os.getpid()
+
+
+def survived_fork() -> bool:
+    """Whether this is the thread that a forked process took over from its parent."""
+    return os.getpid() != _IMPORTED_BY and current_thread() is main_thread()
 
 
 def thread_count() -> int:
@@ -142,6 +150,6 @@ def _started(function: Callable[..., R], *arguments: object) -> Future[R]:
 
 
 @cache
-def _pool(process: int) -> ThreadPoolExecutor:
-    """A pool for each process, since threads do not survive a fork."""
-    return ThreadPoolExecutor(MOST_THREADS, thread_name_prefix="linsolve")
+def _pool(process: int) -> Executor:
+    """A pool for each process, since threads do not survive a fork. Its class cannot be imported at shutdown."""
+    return concurrent.futures.ThreadPoolExecutor(MOST_THREADS, thread_name_prefix="linsolve")

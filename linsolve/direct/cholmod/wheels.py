@@ -1,6 +1,7 @@
 """The CHOLMOD in cvxopt's wheels, which need no compiler. It always has long indices, and has no METIS of its own."""
 
 import ctypes
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from threading import Lock
@@ -8,12 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from linsolve.analysis import ordering
+from linsolve.analysis import metis, ordering
 from linsolve.protocol import LinearSolverError, Matrix, UnsuitableBackendError, Vector
 from linsolve.sparse.matrices import row_of_entries, widened
 
-# cvxopt has one dictionary of options and one workspace for the whole process.
-_LOCK = Lock()
+# cvxopt has one dictionary of options and one workspace for the whole process. A fork may inherit a held lock, so
+# each process has its own.
+_LOCKS: dict[int, Lock] = {}
 
 
 def unavailable() -> str | None:
@@ -62,12 +64,12 @@ class Factor:
         places = (cvxopt.matrix(part[self._lower].astype(np.intp)) for part in (pattern.indices, columns))
         self._matrix = cvxopt.spmatrix(1.0, *places, pattern.shape)
         self._analyze(None)
-        if ordering.worth_dissecting(self._counts, self._lower.size) and ordering.can_dissect():
-            self._analyze(ordering.dissection(pattern))
+        if ordering.worth_dissecting(self._counts, self._lower.size) and metis.installed():
+            self._analyze(metis.dissection(pattern))
 
     @contextmanager
     def _own_options(self) -> Iterator[None]:
-        with _LOCK:
+        with _LOCKS.setdefault(os.getpid(), Lock()):
             options = self._library.options
             users = dict(options)
             options.clear()

@@ -24,7 +24,7 @@ MACHINES = {
             f"{V2}/memory.current": 7 * G,
             f"{V2}/memory.stat": f"anon {G}\nactive_file {G}\ninactive_file {5 * G}\n",
         },
-        6,
+        7,
     ),
     "a job's limit above its step": (
         {
