@@ -19,6 +19,14 @@ def _checksum(data: bytes) -> bytes:
 class CheckedFiles(IndexDataCacheFile):
     """Damaged machine code would crash the process, so each file ends with a checksum. pickle never reads so far."""
 
+    def save(self, key: Any, data: Any) -> None:
+        super().save(key, (key, data))
+
+    def load(self, key: Any) -> Any:
+        """An index that is damaged, or that two processes wrote at once, may name the code for other types."""
+        entry = super().load(key)
+        return entry[1] if entry and entry[0] == key else None
+
     def _dump(self, value: object) -> bytes:
         data: bytes = super()._dump(value)
         return data + _checksum(data)

@@ -17,12 +17,12 @@ def run(tmp_path, monkeypatch):
     monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / "cache"))
     (tmp_path / "kernels.py").write_text(SOURCE)
 
-    def run():
+    def run(x=5):
         spec = importlib.util.spec_from_file_location("some_kernels", tmp_path / "kernels.py")
         module = importlib.util.module_from_spec(spec)
         monkeypatch.setitem(sys.modules, spec.name, module)
         spec.loader.exec_module(module)
-        assert module.tripled(5) == 15
+        assert module.tripled(x) == 3 * x
         return bool(module.tripled.stats.cache_hits)
 
     return run
@@ -42,6 +42,13 @@ def test_a_damaged_file_is_written_anew(run, damage, suffix, tmp_path):
     (file,) = tmp_path.rglob(f"*.{suffix}")
     file.write_bytes(DAMAGES[damage](file.read_bytes()))
     assert [run(), run()] == [False, True]
+
+
+def test_the_code_for_other_types_is_not_taken(run, tmp_path):
+    assert [run(5), run(0.5)] == [False, False]
+    first, second = sorted(tmp_path.rglob("*.nbc"))
+    second.write_bytes(first.read_bytes())
+    assert [run(0.5), run(0.5), run(5)] == [False, True, True]
 
 
 @pytest.mark.parametrize("refused", ["_save_index", "_save_data"])
