@@ -143,7 +143,18 @@ def test_a_quoted_label_may_hold_line_breaks(mark, label, place, tmp_path):
     assert read_vector(tmp_path / "q.csv", 3, name="q").tolist() == Q
 
 
-@pytest.mark.parametrize("between", [b" ", b",", b"\n"])
+def test_a_quoted_label_holds_no_comment(tmp_path):
+    (tmp_path / "q.csv").write_text('"# by hand, once"\nnode,q\n"pier #1",1.5 # a comment\n"50 % load",-2\n')
+    assert read_vector(tmp_path / "q.csv", 2, name="q").tolist() == [1.5, -2]
+
+
+def test_far_too_many_empty_lines_are_refused(tmp_path):
+    (tmp_path / "q.gz").write_bytes(gzip.compress(b"i,q\n0,1\n1,1\n" + b"\n" * 4_000_000))
+    with pytest.raises(FormatError, match="4,000,003 lines would take"):
+        read_vector(tmp_path / "q.gz", 2, name="q")
+
+
+@pytest.mark.parametrize("between", [b" ", b",", b"\n", b"#\n"])
 def test_far_too_many_numbers_are_refused_before_they_are_parsed(between, tmp_path):
     (tmp_path / "q.gz").write_bytes(gzip.compress((b"10" + between) * 4_000_000))
     with pytest.raises(FormatError, match="must have 2 entries, and the file's 4,000,000 values would take"):

@@ -13,6 +13,7 @@ from sparsecp.formats.contact.siconos_stream import Stream
 from sparsecp.formats.text.numerals import NUMBER
 from sparsecp.problems.arrays import Matrix, Vector
 from sparsecp.problems.problem import Problem
+from sparsecp.text.cautions import warn
 from sparsecp.text.source import Source
 
 # The two copies of a mixed LCP may be printed with different numbers of digits.
@@ -89,8 +90,13 @@ def read_contact(source: Source, frictionless: bool = False) -> Problem:
 def _coefficients(source: Source, stream: Stream, dimension: int, count: int) -> Vector:
     """Rolling in the plane has three unknowns too, but a second list. One extra number may end any file."""
     mu = stream.numbers(count, "mu")
-    if dimension == 3 and count > 1 and len(stream.peek(count + 1)) == count:
-        raise source.error(f"{ROLLING}, which has a second list of coefficients")
+    rest = stream.peek(count + 1) if dimension == 3 else []
+    if rest and len(rest) == count and all(re.fullmatch(NUMBER, word) for word in rest):
+        if count > 1:
+            raise source.error(f"{ROLLING}, which has a second list of coefficients")
+        warn(
+            f"{source.path}: ignored a number after mu. If it is for rolling friction, this is another problem."
+        )
     stream.finish()
     return mu
 

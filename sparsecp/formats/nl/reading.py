@@ -19,6 +19,8 @@ from sparsecp.text.source import Source, read_text
 
 # Generous, for each variable, row, nonzero and node of an expression: with its bounds, suffixes and comments.
 _VALUES_PER_ITEM = 16
+# No header counts the nodes. So many are allowed for each of the others.
+_NODES_PER_ITEM = 100
 
 
 def read_problem(source: Source) -> Problem:
@@ -35,7 +37,8 @@ def read_system(source: Source) -> tuple[Header, System]:
         data = source.utf8()
         header = read_header(source, data)
         nodes = sum(data.count(b"\n" + letter) for letter in (b"o", b"v", b"n"))
-        sizes = header.variables + header.rows + header.nonzeros + header.defined + nodes
+        sizes = header.variables + header.rows + header.nonzeros + header.defined
+        sizes += min(nodes, _NODES_PER_ITEM * sizes)
         refuse_surplus(source, data, _VALUES_PER_ITEM * sizes, f"the model has {header.variables} variables")
         lines = of_text(source, data[header.end :], header.lines)
         check_ending(source, data)

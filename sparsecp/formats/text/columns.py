@@ -13,6 +13,7 @@ from sparsecp.text.source import FormatError, Source
 
 # What a spreadsheet writes for a failed cell (#N/A, #DIV/0!) is a missing value, not a comment.
 _COMMENT = re.compile(rb"(?:#(?!N/A|NV\b|[A-Z/0]++[!?])|%(?<!\d%)|//).*")
+_LABEL_OR_COMMENT = re.compile(rb'("(?![#%%]|//)[^"\n]*+")|%s' % _COMMENT.pattern)
 _MISSING = re.compile(rb'""|n/?a|null|none|missing|\?', re.IGNORECASE)
 # A title begins with a letter or holds a word. The last case is how pandas heads an unnamed column.
 _TITLE = re.compile(rb"^[\s,;]*+(?:[^-+.\d\s,;#]|([-=*_])\1\1)|[\s,;][A-Za-z]{3}|^[,;\t]0$")
@@ -30,13 +31,14 @@ _GROUPED = re.compile(rb"\s*+(?:[-+]?[1-9]\d{0,2},\d{3}(?:\.\d*+)?(?:\s++|$))++"
 
 def read_column(source: Source, name: str, n: int | None, *, finite: bool) -> Vector:
     """Read the vector called `name`. Its expected length `n` settles what would otherwise be ambiguous."""
-    text = plain(source.utf8())
+    text = source.utf8()
+    if n is not None:
+        refuse_surplus(source, text, _USUAL_COLUMNS * n, f"{name} must have {n} entries")
+    text = plain(text)
     if b'"' in text:
         text = _on_one_line(text)
     if b"#" in text or b"%" in text or b"//" in text:
-        text = _COMMENT.sub(b"", text)
-    if n is not None:
-        refuse_surplus(source, text, _USUAL_COLUMNS * n, f"{name} must have {n} entries")
+        text = _LABEL_OR_COMMENT.sub(rb"\1", text) if b'"' in text else _COMMENT.sub(b"", text)
     if n is not None and b'""' in text:
         text = re.sub(rb'(?m)^""$', b"", text)  # an empty row; if it was a missing value, the count tells
     title, start = b"", 0
@@ -66,7 +68,8 @@ def _on_one_line(text: bytes) -> bytes:
         inside = match[0].strip()[1:-1].strip()
         return b'"%s"' % (b"text_with_line_breaks" if b"\n" in inside else inside)
 
-    return _BROKEN_ROW.sub(lambda row: re.sub(_QUOTED, cell, row[0]) + b"\n" * row[0].count(b"\n"), text)
+    quoted = re.compile(b"(?<! )" + _QUOTED)  # tried once for each run of spaces
+    return _BROKEN_ROW.sub(lambda row: quoted.sub(cell, row[0]) + b"\n" * row[0].count(b"\n"), text)
 
 
 def _titles(text: bytes) -> Iterator[tuple[bytes, int]]:

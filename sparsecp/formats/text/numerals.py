@@ -27,6 +27,7 @@ _UNCOMMENTED_ROW = re.compile(_ROW.pattern + rb"(?<!%)", re.MULTILINE)
 _DECIMAL_COMMA = re.compile(rb",(?:\d{1,2}(?!\d)|\d{4}|\d{3}[eE])|(?<![\d,])0?,\d|\d{4},\d")
 # loadtxt takes these for spaces, and the patterns here must agree with it.
 _CONTROLS_TO_SPACES = bytes.maketrans(b"\v\f\x1c\x1d\x1e\x1f", b" " * 6)
+WIDE_SPACES = tuple(space.encode() for space in "\xa0\u2009\u202f\u3000")
 # Below this many bytes, importing scipy.io takes longer than its reader saves.
 _SMALLEST_FOR_SCIPY = 2**20
 # Doubles hold every integer up to here.
@@ -182,7 +183,7 @@ def plain(text: bytes) -> bytes:
         text = text.replace(fancy.encode(), simple)
     text = re.sub(rb"\xef\xbc[\x8b-\x99]", lambda wide: bytes([wide[0][2] - 0x60]), text)  # full-width digits
     # Between groups of digits such a space separates thousands, and must not split the number in two.
-    space = rb"(?:\xc2\xa0|\xe2\x80[\x89\xaf]|\xe3\x80\x80)"
+    space = b"(?:%s)" % b"|".join(WIDE_SPACES)
     return re.sub(rb"(?<!\d)%s|%s(?!\d{3}(?!\d))" % (space, space), b" ", text)
 
 

@@ -130,6 +130,17 @@ def test_rolling_friction_is_refused_by_name(dimension, tmp_path):
         read(tmp_path, f"{dimension} 2\n0 {n} {n}\n{n} {n}\n{numbers}\n0.3 0.3\n0.1 0.1\n", "contact")
 
 
+def test_words_are_no_second_list_and_one_number_may_be(tmp_path):
+    def text(count, ending):
+        n = 3 * count
+        numbers = " ".join(map(str, [*np.eye(n).ravel(), *-np.ones(n), *[0.3] * count]))
+        return f"3 {count}\n0 {n} {n}\n{n} {n}\n{numbers}\n{ending}\n"
+
+    assert read(tmp_path, text(2, "two spheres"), "contact").n == 6
+    with pytest.warns(UserWarning, match="rolling friction"):
+        assert read(tmp_path, text(1, "0.1"), "contact").n == 3
+
+
 def test_words_after_the_problem_are_not_even_split(tmp_path):
     contents = gzip.compress(LCP.encode() + b"10 " * 5_000_000)
     tracemalloc.start()

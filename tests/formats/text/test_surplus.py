@@ -15,6 +15,9 @@ NL_HEADER = b"g3 1 1 0\n1 1 0 0 1\n0 0\n0 0\n0 0 0\n0 0 0 1\n0 0 0 0 0\n1 0\n0 0
 FILES = {
     "entries": (BANNER + b"2 2 2\n", b"1 1 1\n", lambda path: [path, [1, 1]]),
     "size": (BANNER, b"10 ", lambda path: [path, [1, 1]]),
+    "wide spaces": (BANNER + b"2 2 2\n", "10\xa0".encode(), lambda path: [path, [1, 1]]),
+    "controls": (BANNER + b"2 2 2\n", b"1\x1c", lambda path: [path, [1, 1]]),
+    "nodes": (NL_HEADER + b"C0\n", b"n1\n", lambda path: [path]),
     "links": (NET.read_bytes(), b"10 ", lambda path: [path, TRIPS]),
     "trips": (TRIPS.read_bytes(), b"1 : 10; ", lambda path: [NET, path]),
     "nl": (NL_HEADER + b"k0\n", b"10\n", lambda path: [path]),
