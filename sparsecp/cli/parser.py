@@ -42,5 +42,6 @@ class Parser(argparse.ArgumentParser):
         known = {name.lstrip("-"): name for name in self._option_string_actions}
         plain = flag.lstrip("-").lower().replace("_", "-")
         nearest = [name for name in known if len(plain) > 1 and name.startswith(plain)]
+        nearest = [plain] if plain in known else nearest
         nearest = nearest or difflib.get_close_matches(plain, known, n=1)
         self.error(f"unknown flag {flag}" + (f" (did you mean {known[nearest[0]]}?)" if nearest else ""))

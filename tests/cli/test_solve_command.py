@@ -105,6 +105,7 @@ def test_every_option_has_a_flag_that_the_manual_names(run):
     [
         ("solve p.npz --linear_solver amg", ["did you mean --linear-solver"]),
         ("solve p.npz --tolerance=1", ["unknown flag --tolerance"]),
+        ("solve p.npz --TOL 1", ["did you mean --tol?"]),
         ("solve p.npz --out x.npz", ["did you mean --output"]),
         ("solve p.npz --method interoir", ["Did you mean 'interior'"]),
         ("solve p.npz --linear-solver cholmud", ["Did you mean 'cholmod'"]),
