@@ -25,11 +25,16 @@ def inner(function: Callable[P, R]) -> Callable[P, R]:
 
 def kernel(function: Callable[P, R]) -> Callable[P, R]:
     """For what Python calls, by position. The first call with some types compiles or loads it, as `loading`."""
-    compiled: Any = inner(function)
+    return entrance(inner(function))
+
+
+def entrance(function: Callable[P, R]) -> Callable[P, R]:
+    """The same for an `inner` function that Python calls too."""
+    compiled: Any = function
     # numba 0.60 mistakes one long tuple's type for another's, so its own choice among the versions is not used.
     versions: dict[object, Callable[..., R]] = {}
 
-    @wraps(function)
+    @wraps(getattr(compiled, "py_func", compiled))
     def call(*arguments: P.args, **_: P.kwargs) -> R:
         kinds = tuple(map(_kind, arguments))
         if kinds not in versions:

@@ -1,6 +1,7 @@
 """CHOLMOD: Cholesky, or LDLᵀ without pivoting for quasi-definite matrices.
 
-A large Cholesky factor with small fronts takes only its ordering from CHOLMOD, and the rest from `multifrontal`.
+A large Cholesky factor takes only its ordering from CHOLMOD, and the rest from `multifrontal`, unless its fronts are
+tall and CHOLMOD's BLAS may have threads.
 """
 
 from typing import TYPE_CHECKING
@@ -13,7 +14,7 @@ from linsolve.direct.cholmod import binding
 from linsolve.direct.condensation import Condensation
 from linsolve.options import LinearOptions
 from linsolve.protocol import LinearSolverError, Matrix, Statistics, UnsuitableBackendError, Vector
-from linsolve.sparse.matrices import with_values
+from linsolve.sparse.matrices import widened, with_values
 from linsolve.sparse.threads import thread_count
 from linsolve.stopwatch import loading
 
@@ -26,7 +27,7 @@ LARGEST_ASYMMETRY = 1e-2
 SUPERNODAL_WORK = 5e7
 # From this many nonzeros in the matrix, one path repays the loading of compiled kernels.
 SMALLEST_COMPILED = 200_000
-# Operations for each nonzero of the factor, about a front's height, from which threaded BLAS catches up with them.
+# Operations for each nonzero of the factor, about a front's height, from which a threaded BLAS may overtake them.
 TALLEST_COMPILED = 1000
 
 
@@ -67,13 +68,13 @@ class Cholmod:
         self._analyze()
         memory.require_room(structure, self._counted, 1, self._options.memory_limit, self.name)
         self._duration = duration.Duration(structure)
-        if heavy and definite and not self._condensation and matrix.nnz >= SMALLEST_COMPILED:
+        if not self._simplicial and matrix.nnz >= SMALLEST_COMPILED:
             self._multifrontal = self._compiled(pattern)
 
     def _compiled(self, pattern: Matrix) -> "Multifrontal | None":
-        """None where CHOLMOD is faster, or where only its factor, which is padded less, may fit."""
+        """None where CHOLMOD may be faster, or where only its factor, which is padded less, may fit."""
         elimination = self._elimination()
-        if elimination.work > TALLEST_COMPILED * elimination.nonzeros:
+        if self._factor.threaded and elimination.work > TALLEST_COMPILED * elimination.nonzeros:
             return None
         with loading():
             from linsolve.direct.multifrontal.factor import Multifrontal
@@ -105,7 +106,7 @@ class Cholmod:
         self._factorized = False
         if self._multifrontal is None:
             self._factor.factorize(symmetric)
-        elif not self._multifrontal.factorize(symmetric.data):
+        elif not self._multifrontal.factorize(widened(symmetric, self._pattern).data):
             raise LinearSolverError("cholmod met a zero or negative pivot")
         self._factorized = True
 
@@ -126,13 +127,12 @@ class Cholmod:
         return True
 
     def solve(self, b: Vector, *, rtol: float, transpose: bool) -> Vector:
-        if self._multifrontal:
-            return self._multifrontal.solve(b)
+        solve = (self._multifrontal or self._factor).solve
         if self._condensation:
-            return self._condensation.solve(self._eliminated, self._factor.solve, b, transpose)
+            return self._condensation.solve(self._eliminated, solve, b, transpose)
         if self._signs is None:
-            return self._factor.solve(b)
-        return self._signs * self._factor.solve(b) if transpose else self._factor.solve(self._signs * b)
+            return solve(b)
+        return self._signs * solve(b) if transpose else solve(self._signs * b)
 
     def statistics(self) -> Statistics:
         if not self._factorized:

@@ -19,6 +19,8 @@ INSTALL = (
 class Factor(Protocol):
     """The analysis of a symmetric pattern, and then its factors. Failures are `LinearSolverError`s."""
 
+    threaded: bool  # whether its BLAS may use several cores
+
     def order(self) -> Vector: ...
 
     def factorize(self, matrix: Matrix) -> None:

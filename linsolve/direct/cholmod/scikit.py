@@ -51,6 +51,8 @@ def _without_openmp(extension: str) -> Iterator[None]:
 
 
 class Factor:
+    threaded = True
+
     def __init__(self, pattern: Matrix, simplicial: bool, long: bool) -> None:
         from sksparse import cholmod
 

@@ -53,6 +53,8 @@ def _order_and_counts(capsule: Any) -> tuple[Vector, Vector]:
 
 
 class Factor:
+    threaded = False
+
     def __init__(self, pattern: Matrix, simplicial: bool, long: bool) -> None:
         import cvxopt
         from cvxopt import cholmod

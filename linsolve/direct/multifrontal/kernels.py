@@ -3,10 +3,11 @@
 import numpy as np
 
 from linsolve.direct.multifrontal.tiles import (
+    BLOCK,
     FOUR,
     SIDE,
     TILE,
-    factorize_panel,
+    eliminate,
     row_start,
     subtract_square,
     tile_row_start,
@@ -57,54 +58,40 @@ def _extend_add(
             )
 
 
+@inner
+def assemble(front: int, fronts: Fronts, values: Vector, L: Vector, U: Vector) -> tuple[int, int]:
+    """Fill a front's panel and update from the matrix and its children. Returns its pivots and rows, in tiles."""
+    unknowns, indptr, places, row_starts = fronts.unknowns, fronts.indptr, fronts.places, fronts.row_starts
+    panel, update, slot = fronts.panel_starts[front], fronts.update_places[front], fronts.first_slots[front]
+    width = tiles_for(fronts.first_slots[front + 1] - slot)
+    height = tiles_for(row_starts[front + 1] - row_starts[front])
+    _clear(L, panel, fronts.panel_starts[front + 1])
+    _clear(U, update, update + tile_row_start(height, height))
+    for j in range(SIDE * width):
+        unknown = unknowns[slot + j]
+        if unknown < 0:
+            L[panel + row_start(j, width) + SIDE * j] = 1.0
+            continue
+        for k in range(indptr[unknown], indptr[unknown + 1]):
+            if places[index(k)] >= 0:
+                L[index(panel + places[index(k)])] = values[index(k)]
+    for k in range(fronts.child_starts[front], fronts.child_starts[front + 1]):
+        child = fronts.children[k]
+        source, first, end = fronts.update_places[child], row_starts[child], row_starts[child + 1]
+        _extend_add(L, panel, width, U, update, source, fronts.in_parent, first, end)
+    return width, height
+
+
 @kernel
 def factorize(first: int, end: int, fronts: Fronts, values: Vector, L: Vector, U: Vector) -> bool:
     """Write the panels into L, with U as room for the updates. False if a pivot is not positive."""
-    (
-        first_slots,
-        unknowns,
-        panel_starts,
-        row_starts,
-        _,
-        in_parent,
-        child_starts,
-        children,
-        updates,
-        indptr,
-        places,
-    ) = fronts
     for front in range(first, end):
-        panel, update, slot = panel_starts[front], updates[front], first_slots[front]
-        width, height = (
-            tiles_for(first_slots[front + 1] - slot),
-            tiles_for(row_starts[front + 1] - row_starts[front]),
-        )
-        _clear(L, panel, panel_starts[front + 1])
-        _clear(U, update, update + tile_row_start(height, height))
-        for j in range(SIDE * width):
-            unknown = unknowns[slot + j]
-            if unknown < 0:
-                L[panel + row_start(j, width) + SIDE * j] = 1.0
-                continue
-            for k in range(indptr[unknown], indptr[unknown + 1]):
-                if places[index(k)] >= 0:
-                    L[index(panel + places[index(k)])] = values[index(k)]
-        for k in range(child_starts[front], child_starts[front + 1]):
-            child = children[k]
-            _extend_add(
-                L,
-                panel,
-                width,
-                U,
-                update,
-                updates[child],
-                in_parent,
-                row_starts[child],
-                row_starts[child + 1],
-            )
-        if not factorize_panel(L, panel, width, width + height):
-            return False
-        subtract_square(U, update, height, L, panel + tile_row_start(width, width), width)
+        width, height = assemble(front, fronts, values, L, U)
+        panel, update = fronts.panel_starts[front], fronts.update_places[front]
+        for left in range(0, width, BLOCK):
+            if not eliminate(left, width + height, L, panel, width, left, min(left + BLOCK, width)):
+                return False
+        subtract_square(0, height, U, update, L, panel + tile_row_start(width, width), width)
     return True
 
 

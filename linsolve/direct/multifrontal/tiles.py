@@ -15,6 +15,8 @@ from linsolve.sparse.lanes import load, store, times, zeros
 
 SIDE, TILE = 4, 16
 FOUR, ONE = (0, 0, 0, 0), (0,)
+# Tiles that stay in a core's own cache, and in the shared one; and the columns of tiles that are finished together.
+NEAR_TILES, FAR_TILES, BLOCK = 2**11, 2**14, 32
 
 
 @inner
@@ -91,28 +93,35 @@ def _divide(L: Vector, at: int, diagonal: int) -> None:
 
 
 @inner
-def factorize_panel(L: Vector, at: int, width: int, height: int) -> bool:
-    """Overwrite a trapezoid with its columns of the factor. False if a pivot is not positive."""
-    for j in range(width):
-        c, column = at + tile_row_start(j, width), TILE * j
-        for i in range(j, height if j else 0, 2):
-            a, b = at + tile_row_start(i, width), at + tile_row_start(min(i + 1, height - 1), width)
-            _subtract_products(L, a + column, b + column, L, a, b, c, j)
-        if not _factorize_tile(L, c + column):
-            return False
-        for i in range(j + 1, height):
-            _divide(L, at + tile_row_start(i, width) + column, c + column)
+def eliminate(lo: int, hi: int, L: Vector, at: int, width: int, first: int, end: int) -> bool:
+    """Overwrite the columns `first` to `end` of rows `lo` to `hi` with the factor. False if a pivot is not positive.
+
+    These rows must be finished up to that block of columns. So must the rows `first` to `lo` of the block, throughout.
+    """
+    together = max(NEAR_TILES // end & ~1, 2)
+    for top in range(lo, hi, together):
+        bottom = min(top + together, hi)
+        for j in range(first, min(end, bottom)):
+            c, column = at + tile_row_start(j, width), TILE * j
+            for i in range(max(top, j), bottom if j else 0, 2):
+                a, b = at + tile_row_start(i, width), at + tile_row_start(min(i + 1, bottom - 1), width)
+                _subtract_products(L, a + column, b + column, L, a, b, c, j)
+            if j >= top and not _factorize_tile(L, c + column):
+                return False
+            for i in range(max(top, j + 1), bottom):
+                _divide(L, at + tile_row_start(i, width) + column, c + column)
     return True
 
 
 @inner
-def subtract_square(U: Vector, at: int, height: int, L: Vector, rows: int, width: int) -> None:
-    """Take BBᵀ from the triangle at `at`, where B is `height` whole rows of tiles from `rows`."""
-    length = TILE * width
-    for i in range(height - 1, -1, -2):
-        above = max(i - 1, 0)
-        a, b = rows + length * i, rows + length * above
-        first, second = at + tile_row_start(i, height), at + tile_row_start(above, height)
-        for j in range(i + 1):
-            other = second if j < i else first
-            _subtract_products(U, first + TILE * j, other + TILE * j, L, a, b, rows + length * j, width)
+def subtract_square(lo: int, hi: int, U: Vector, at: int, L: Vector, rows: int, width: int) -> None:
+    """Take BBᵀ from rows `lo` to `hi` of the triangle at `at`, where B is the whole rows of tiles from `rows`."""
+    length, together = TILE * width, max(FAR_TILES // width, 1)
+    for left in range(0, hi, together):
+        for i in range(hi - 1, max(lo, left) - 1, -2):
+            above = max(i - 1, lo)
+            a, b = rows + length * i, rows + length * above
+            first, second = at + tile_row_start(i, hi), at + tile_row_start(above, hi)
+            for j in range(left, min(left + together, i + 1)):
+                other = second if j < i else first
+                _subtract_products(U, first + TILE * j, other + TILE * j, L, a, b, rows + length * j, width)

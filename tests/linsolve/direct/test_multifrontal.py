@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from needs import need_backend
+from needs import need_backend, use_binding
 from scipy.sparse.linalg import spsolve
 
 import linsolve
@@ -57,6 +57,24 @@ def test_it_solves_as_lapack_does_in_any_order_and_again_with_new_values(shape, 
             assert np.abs(factor.solve(b) - expected).max() <= 1e-11 * np.abs(expected).max()
 
 
+@pytest.mark.parametrize("threads", [1, 2, 5])
+def test_tall_fronts_are_shared_in_blocks_and_a_bad_pivot_in_one_is_reported(threads, monkeypatch):
+    rng, n = np.random.default_rng(5), 1710
+    couplings = rng.normal(size=(n, n))
+    couplings[:601, 601:1003] = couplings[601:1003, :601] = 0  # two cliques, and a third that joins them
+    matrix, b = dominant(couplings), rng.normal(size=n)
+    shared, together = [], Multifrontal._factorize_together
+    monkeypatch.setattr(
+        Multifrontal, "_factorize_together", lambda *given: shared.append(1) or together(*given)
+    )
+    factor, spoilt = factor_of(matrix, np.arange(n), threads), matrix.copy()
+    spoilt[1500, 1500] = -1
+    assert not factor.factorize(spoilt.data) and factor.factorize(matrix.data)
+    expected = np.linalg.solve(matrix.toarray(), b)
+    assert np.abs(factor.solve(b) - expected).max() <= 1e-12 * np.abs(expected).max()
+    assert bool(shared) == (threads > 1)
+
+
 def test_column_counts_are_those_of_a_dense_factor():
     matrix, order = scattered(80, 0.02), np.random.default_rng(2).permutation(80)
     dense = np.linalg.cholesky(matrix.toarray()[np.ix_(order, order)])
@@ -96,3 +114,26 @@ def test_cholmod_hands_it_a_large_flat_mesh_while_that_is_definite(change, shift
     expected = spsolve(sp.csc_array(matrix), b)
     assert np.abs(solver.solve(b, rtol=1e-12).x - expected).max() <= 1e-7 * np.abs(expected).max()
     assert bool(solves) == stays
+
+
+@pytest.mark.parametrize("binding", ["scikit-sparse", "cvxopt"])
+@pytest.mark.parametrize("tallest", [1, 1000])
+def test_it_takes_condensed_constraints_too_and_tall_fronts_where_blas_has_one_thread(
+    binding, tallest, monkeypatch
+):
+    use_binding(binding, monkeypatch)
+    monkeypatch.setattr("linsolve.direct.cholmod.backend.TALLEST_COMPILED", tallest)
+    solves, solve = [], Multifrontal.solve
+    monkeypatch.setattr(Multifrontal, "solve", lambda self, b: solves.append(1) or solve(self, b))
+    n, m = 130**2, 400
+    stiffness = grid(130) @ grid(130) + sp.eye_array(n)
+    ties = sp.eye_array(m, n) - sp.eye_array(m, n, k=5000)
+    matrix, x = sp.block_array([[stiffness, ties.T], [-ties, None]], format="csr"), np.sin(np.arange(n + m))
+    solver = linsolve.LinearSolver("cholmod")
+    solver.set_matrix(matrix)
+    for softness in (1e-3, 0.125):
+        solver.factorize(d := np.r_[np.zeros(n), np.full(m, softness)])
+        for transpose, A in ((False, matrix), (True, matrix.T)):
+            found = solver.solve(A @ x + d * x, rtol=1e-12, transpose=transpose).x
+            assert np.abs(found - x).max() < 1e-8
+    assert bool(solves) == (binding == "cvxopt" or tallest > 1)
