@@ -2,7 +2,9 @@
 
 import argparse
 import importlib
-from time import perf_counter
+from collections.abc import Iterator
+from itertools import count
+from time import perf_counter, sleep
 from unittest import mock
 
 import numpy as np
@@ -15,6 +17,8 @@ from sparsecp import gallery
 
 LIBRARIES = {"scikit-sparse": "cholmod", "cvxopt": "cholmod", "pardiso": "pardiso", "superlu": "superlu"}
 REPEATS = 5
+# Seconds for the threads of the last library to stop spinning.
+PAUSE = 0.25
 
 
 def matrices(scale: float) -> dict[str, sp.csr_array]:
@@ -26,6 +30,7 @@ def matrices(scale: float) -> dict[str, sp.csr_array]:
     drift = size * sp.diags_array([-0.15, 0.15], offsets=[-1, 0], shape=(n, n))
     return {
         "3-D elasticity": gallery.elastic_contact_3d(side(21, 3)).M,
+        "3-D elasticity, larger": gallery.elastic_contact_3d(side(28, 3)).M,
         "3-D diffusion": cube,
         "2-D diffusion": gallery.obstacle_2d(side(400, 2)).M,
         "3-D convection, nonsymmetric": sp.csr_array(cube + drift),
@@ -39,41 +44,47 @@ def missing(library: str) -> bool:
     return bool(linsolve.backends()[library])
 
 
-def seconds(matrix: sp.csr_array, library: str, repeats: int) -> list[float]:
-    """Of each factorization with its solve. The first has the analysis too."""
-    with mock.patch.object(binding, "lacks", lambda: {library: None}):
-        solver, times = linsolve.LinearSolver(LIBRARIES[library]), []
-        solver.set_matrix(matrix)
-        for k in range(repeats + 1):
+def takes(library: str, matrix: sp.csr_array) -> bool:
+    symmetric = abs(matrix - matrix.T).max() <= 1e-9 * matrix.max()
+    return not missing(library) and (symmetric or LIBRARIES[library] != "cholmod")
+
+
+def seconds(matrix: sp.csr_array, library: str) -> Iterator[float]:
+    """Of one factorization with its solve after another. The first has the analysis too."""
+    solver = None
+    for k in count(1):
+        sleep(PAUSE)
+        with mock.patch.object(binding, "lacks", lambda: {library: None}):
             began = perf_counter()
-            solver.factorize(1e-3 * (k + 1) * matrix.diagonal())
+            if solver is None:
+                solver = linsolve.LinearSolver(LIBRARIES[library])
+                solver.set_matrix(matrix)
+            solver.factorize(1e-3 * k * matrix.diagonal())
             if not solver.solve(np.ones(matrix.shape[0])).converged:
                 raise SystemExit(f"{library} did not converge")
-            times.append(perf_counter() - began)
-    return times
+            taken = perf_counter() - began
+        yield taken
 
 
-def cell(matrix: sp.csr_array, library: str) -> str:
-    if missing(library) or (
-        LIBRARIES[library] == "cholmod" and abs(matrix - matrix.T).max() > 1e-9 * matrix.max()
-    ):
-        return ""
-    if library == "superlu":  # too slow to repeat often
-        first, *later = seconds(matrix, library, 1)
-    else:
-        seconds(matrix, library, 0)  # loads the library and any kernels
-        first, *later = seconds(matrix, library, REPEATS)
-    return f"{figure(min(later))} ({figure(first)})"
+def cells(matrix: sp.csr_array) -> list[str]:
+    """The libraries take turns, so that a slow minute of the machine falls on all."""
+    runs = {library: seconds(matrix, library) for library in LIBRARIES if takes(library, matrix)}
+    for library in runs.keys() - {"superlu"}:
+        next(seconds(matrix, library))  # loads the library and any kernels
+    first, *later = [{library: next(run) for library, run in runs.items()} for _ in range(REPEATS + 1)]
+    return [
+        f"{figure(min(turn[library] for turn in later))} ({figure(first[library])})"
+        if library in runs
+        else ""
+        for library in LIBRARIES
+    ]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--scale", type=float, default=1.0, help="the share of the unknowns, for a trial")
     scale = parser.parse_args().scale
-    rows = [
-        [name, figure(matrix.shape[0]), *(cell(matrix, library) for library in LIBRARIES)]
-        for name, matrix in matrices(scale).items()
-    ]
+    rows = [[name, figure(matrix.shape[0]), *cells(matrix)] for name, matrix in matrices(scale).items()]
     header = ["matrix", "n", "`cholmod` by scikit-sparse", "`cholmod` by cvxopt", "`pardiso`", "`superlu`"]
     print(text := f"{table(header, rows)}\n\n{machine()}")
     if scale == 1:
