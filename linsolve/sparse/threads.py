@@ -26,6 +26,8 @@ MOST_THREADS = 8
 NONZEROS_PER_THREAD = 150_000
 # Work of unknown length is cut into slices of about so many seconds. A thread's first is this part of the rows.
 SLICE_SECONDS, FIRST_SLICE = 0.1, 32
+# There are no more than this, or the time that every call takes would shrink them to single rows.
+MOST_SLICES = 512
 
 _IMPORTED_BY = os.getpid()
 
@@ -93,6 +95,7 @@ def in_slices(function: Callable[..., R], ranges: list[tuple[int, int]], *shared
     """
     index, (cursor, end), lock = type(ranges[0][0]), (int(ranges[0][0]), int(ranges[-1][1])), Lock()
     results: dict[int, R] = {}
+    least = (end - cursor) / MOST_SLICES
 
     def work() -> None:
         nonlocal cursor
@@ -101,7 +104,7 @@ def in_slices(function: Callable[..., R], ranges: list[tuple[int, int]], *shared
             while True:
                 check_time()
                 with lock:
-                    lo, cursor = cursor, min(end, cursor + 1 + int(size))
+                    lo, cursor = cursor, min(end, cursor + 1 + int(max(size, least)))
                     hi = cursor
                 if lo == hi:
                     return

@@ -3,6 +3,9 @@
 pyamg's own drivers are not used: they copy each matrix several times, and draw from NumPy's global generator.
 """
 
+from functools import cache
+from threading import get_ident
+
 import numpy as np
 import scipy.sparse as sp
 
@@ -127,12 +130,18 @@ def galerkin(restriction: Matrix, matrix: Matrix, interpolation: Matrix, room: i
 
     counts: list[int] = []
 
+    @cache
+    def accumulators(thread: int) -> list[tuple[Vector, Vector, Vector]]:
+        return [(np.zeros(k), np.zeros(k, bool), np.empty(k + 1, np.uint32)) for k in (matrix.shape[1], n)]
+
     def pieces(lo: int, hi: int) -> list[tuple[Vector, Vector]]:
-        done = []
+        done, (halves, sums) = [], accumulators(get_ident())
         while lo < hi and sum(counts) <= room:
             # The size of the product is unknown, but memory that is never written costs nothing.
             indices, values = np.empty(matrix.nnz + n, np.int32), np.empty(matrix.nnz + n)
-            lo, written = triple_product(int(lo), int(hi), *factors, n, indptr[1:], indices, values)
+            lo, written = triple_product(
+                int(lo), int(hi), *factors, halves, sums, indptr[1:], indices, values
+            )
             counts.append(written)
             done.append((values[:written], indices[:written]))
         return done

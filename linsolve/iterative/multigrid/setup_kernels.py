@@ -152,7 +152,8 @@ def triple_product(
     left: tuple[Vector, Vector, Vector],
     middle: tuple[Vector, Vector, Vector],
     right: tuple[Vector, Vector, Vector],
-    width: int,
+    halves: tuple[Vector, Vector, Vector],
+    sums: tuple[Vector, Vector, Vector],
     counts: Vector,
     idx: Vector,
     val: Vector,
@@ -160,13 +161,12 @@ def triple_product(
     """Rows of left · middle · right, sorted, with no matrix in between, for as long as they fit in `idx`.
 
     Returns the first row not done, and the entries written. A row is summed in a dense vector, with a list of
-    the places in use. The two sums are written out, since a call would count references to every array.
+    the places in use: `halves` and `sums` are such, and are left clear. The two sums are written out, since a call
+    would count references to every array.
     """
     (left_ptr, left_idx, left_val), (mid_ptr, mid_idx, mid_val) = left, middle
     right_ptr, right_idx, right_val = right
-    n = mid_ptr.size
-    half, half_used, half_places = np.zeros(n), np.zeros(n, np.bool_), np.empty(n + 1, np.uint32)
-    row, used, places = np.zeros(width), np.zeros(width, np.bool_), np.empty(width + 1, np.uint32)
+    (half, half_used, half_places), (row, used, places) = halves, sums
     written = 0
     for i in range(lo, hi):
         half_count = count = 0
@@ -185,6 +185,8 @@ def triple_product(
                 used[j] = True
                 row[j] += factor * right_val[m]
         if written + count > idx.size:
+            for s in range(count):
+                row[places[s]], used[places[s]] = 0.0, False
             return i, written
         if count > 200:
             places[:count].sort()

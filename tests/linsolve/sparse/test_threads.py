@@ -1,5 +1,6 @@
 """Work of unknown length, taken in slices."""
 
+import itertools
 import subprocess
 import sys
 import threading
@@ -16,6 +17,11 @@ def test_slices_cover_every_row_once_and_in_order(cuts):
     slices = in_slices(lambda lo, hi: (lo, hi), ranges)
     assert [row for lo, hi in slices for row in range(lo, hi)] == list(range(cuts[0], cuts[-1]))
     assert all(type(end) is np.uint32 for both in slices for end in both)
+
+
+def test_calls_that_are_all_slow_do_not_shrink_the_slices_to_single_rows(monkeypatch):
+    monkeypatch.setattr("linsolve.sparse.threads.perf_counter", itertools.count().__next__)
+    assert len(in_slices(lambda lo, hi: None, [(0, 100_000)])) < 1000
 
 
 def test_when_the_calling_thread_is_interrupted_the_other_takes_no_more():
