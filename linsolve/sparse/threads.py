@@ -4,10 +4,9 @@ numba's own `parallel=True` is not used. Of its thread pools, one aborts the pro
 another does so after a fork, and both spin while BLAS wants the cores. These threads sleep when idle.
 """
 
-import concurrent.futures
 import os
 from collections.abc import Callable, Sequence
-from concurrent.futures import Executor, Future
+from concurrent.futures import Future, ThreadPoolExecutor
 from functools import cache
 from threading import Lock, current_thread, main_thread
 from time import perf_counter
@@ -153,6 +152,6 @@ def _started(function: Callable[..., R], *arguments: object) -> Future[R]:
 
 
 @cache
-def _pool(process: int) -> Executor:
-    """A pool for each process, since threads do not survive a fork. Its class cannot be imported at shutdown."""
-    return concurrent.futures.ThreadPoolExecutor(MOST_THREADS, thread_name_prefix="linsolve")
+def _pool(process: int) -> ThreadPoolExecutor:
+    """A pool for each process, since threads do not survive a fork."""
+    return ThreadPoolExecutor(MOST_THREADS, thread_name_prefix="linsolve")
