@@ -5,7 +5,7 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from threading import Lock
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -43,13 +43,18 @@ _address_of = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_void
 )
 
 
-def _order_and_counts(capsule: Any) -> tuple[Vector, Vector]:
-    """The ordering, and the nonzeros of each column of the factor."""
+class _Analysis(NamedTuple):
+    capsule: Any
+    order: Vector
+    counts: Vector  # the nonzeros of each column of the factor
+
+
+def _opened(capsule: Any) -> _Analysis:
     head = _Head.from_address(_address_of(capsule, _name_of(capsule)))
     order, counts = np.empty((2, head.n), dtype=np.intp)
     ctypes.memmove(order.ctypes.data, head.order, order.nbytes)
     ctypes.memmove(counts.ctypes.data, head.counts, counts.nbytes)
-    return order, counts
+    return _Analysis(capsule, order, counts)
 
 
 class Factor:
@@ -65,17 +70,18 @@ class Factor:
         self._lower = np.flatnonzero(pattern.indices >= columns)
         places = (cvxopt.matrix(part[self._lower].astype(np.intp)) for part in (pattern.indices, columns))
         self._matrix = cvxopt.spmatrix(1.0, *places, pattern.shape)
-        self._analyze(None)
-        if ordering.worth_dissecting(self._counts, self._lower.size) and metis.installed():
-            self._analyze(metis.dissection(pattern))
+        analyses = [self._analyzed(None)]
+        if ordering.worth_dissecting(analyses[0].counts, self._lower.size) and metis.installed():
+            analyses.append(self._analyzed(metis.dissection(pattern)))
+        self._factor, self._order, self._counts = min(analyses, key=lambda analysis: analysis.counts.sum())
 
     @contextmanager
-    def _own_options(self) -> Iterator[None]:
+    def _own_options(self, **more: int) -> Iterator[None]:
         with _LOCKS.setdefault(os.getpid(), Lock()):
             options = self._library.options
             users = dict(options)
             options.clear()
-            options.update(self._options)
+            options.update(self._options, **more)
             try:
                 yield
             except MemoryError as error:
@@ -90,12 +96,11 @@ class Factor:
                 options.clear()
                 options.update(users)
 
-    def _analyze(self, order: Vector | None) -> None:
-        """With the better of `order` and minimum degree."""
+    def _analyzed(self, order: Vector | None) -> _Analysis:
+        """In this order alone, or else by minimum degree."""
         given = {} if order is None else {"p": self._dense(order.astype(np.intp))}
-        with self._own_options():
-            self._factor = self._library.symbolic(self._matrix, **given)
-        self._order, self._counts = _order_and_counts(self._factor)
+        with self._own_options(nmethods=0 if order is None else 1):
+            return _opened(self._library.symbolic(self._matrix, **given))
 
     def order(self) -> Vector:
         return self._order

@@ -1,6 +1,7 @@
 """What is particular to each library that factorizes. `test_conformance.py` has what they share."""
 
 import sys
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -49,6 +50,18 @@ def test_cvxopt_s_factor_is_counted_rightly_and_dissected_where_that_pays(monkey
     assert dissected.nonzeros() == fill.count(cube, dissected.order())
     monkeypatch.setitem(sys.modules, "pymetis", None)
     assert dissected.nonzeros() < 0.85 * wheels.Factor(cube, False, False).nonzeros()
+
+
+def test_cvxopt_keeps_minimum_degree_where_dissection_fills_more(monkeypatch):
+    use_binding("cvxopt", monkeypatch)
+    need_module("pymetis")
+    cube = laplacian(27, 3)
+    dissection = Mock(return_value=np.arange(27**3))  # a band
+    monkeypatch.setattr("linsolve.analysis.metis.dissection", dissection)
+    factor = wheels.Factor(cube, False, False)
+    assert dissection.called and factor.nonzeros() < 0.5 * fill.count(cube, np.arange(27**3))
+    factor.factorize(cube)
+    np.testing.assert_allclose(cube @ factor.solve(np.ones(27**3)), 1)
 
 
 def test_superlu_dissects_a_solid_and_keeps_a_hub_last(monkeypatch):
