@@ -35,6 +35,8 @@ FEW_DIGITS, PLAIN = 1e-5, 1e-3
 NOISES = (1e-9, 1e-5)
 # Solves that take a candidate's other parts down to rounding.
 PROJECTIONS = 3
+# Rounds of least squares that bring a candidate's slopes to zero.
+POLISHES = 2
 # The search may take this long, or this many times the solve so far if that is more.
 LEAST_SECONDS, TIMES_THE_SOLVE = 3.0, 5.0
 
@@ -122,15 +124,14 @@ class _Search:
         scaled, near = self._scaled, None
         least, most = -1.0 * (rows & np.isinf(scaled.lower)), 1.0 * (rows & np.isinf(scaled.upper))
         self.exhaustive = bool((least == most).all())
-        for candidate in () if self.exhaustive else self._candidates(hint, least, most):
-            for noise in NOISES:
-                v = np.where(np.abs(candidate) > noise * np.abs(candidate).max(), candidate, 0.0)
-                for attempt in range(3):
-                    check_time()
-                    v = np.clip(v if attempt == 0 else _polished(scaled, v), least * 2, most * 2)
-                    if proof := self.verified(v):
-                        return proof
-                    near = near or self._nearly_verified(v)
+        if self.exhaustive:
+            return None
+        for candidates in _from_iterate(scaled, hint, least, most), self._from_program(least, most):
+            for v in _versions(scaled, candidates, least * 2, most * 2):
+                check_time()
+                if proof := self.verified(v):
+                    return proof
+                near = near or self._nearly_verified(v)
         return near
 
     def _outward(self, v: Vector) -> Vector:
@@ -149,13 +150,8 @@ class _Search:
         near = share > PLAIN or margin(self._problem, vector) > CLEAR_MARGIN
         return Proof(vector, share, exact=False) if near else None
 
-    def _candidates(self, hint: Vector | None, least: Vector, most: Vector) -> Iterator[Vector]:
+    def _from_program(self, least: Vector, most: Vector) -> Iterator[Vector]:
         scaled = self._scaled
-        # The iterates of a monotone problem run away along a Farkas vector.
-        if hint is not None and (v := np.clip(hint / (np.abs(hint).max() or 1.0), least, most)).any():
-            yield v
-            yield _null_vector(scaled, v)
-
         with loading():
             from scipy.optimize import linprog
 
@@ -182,6 +178,34 @@ class _Search:
         self.exhaustive = answer.status == 0 and answer.fun > -NOISES[0]
         if answer.x is not None and answer.fun < 0:
             yield answer.x[:n]
+
+
+def _from_iterate(
+    scaled: ScaledProblem, last: Vector | None, least: Vector, most: Vector
+) -> Iterator[Vector]:
+    """The iterates of a monotone problem run away along a Farkas vector."""
+    if last is not None and (v := np.clip(last / (np.abs(last).max() or 1.0), least, most)).any():
+        yield v
+        yield _null_vector(scaled, v)
+
+
+def _versions(
+    scaled: ScaledProblem, candidates: Iterator[Vector], least: Vector, most: Vector
+) -> Iterator[Vector]:
+    """Each candidate without its noise, and only then polished, which takes thousands of products."""
+    cleaned: list[Vector] = []
+    for candidate in candidates:
+        for noise in NOISES:
+            v = np.clip(
+                np.where(np.abs(candidate) > noise * np.abs(candidate).max(), candidate, 0), least, most
+            )
+            if not any(np.array_equal(v, earlier) for earlier in cleaned):
+                cleaned.append(v)
+                yield v
+    for v in cleaned:
+        for _ in range(POLISHES):
+            v = np.clip(_polished(scaled, v), least, most)
+            yield v
 
 
 def _null_vector(scaled: ScaledProblem, v: Vector) -> Vector:

@@ -96,7 +96,9 @@ def test_an_infeasible_problem_comes_with_its_proof(method):
 
 
 @pytest.mark.parametrize("backend", ["auto", "superlu"])
-def test_a_large_body_that_is_pulled_off_its_obstacle_is_proved_infeasible(backend):
+def test_a_large_body_that_is_pulled_off_its_obstacle_is_proved_infeasible(backend, monkeypatch):
+    """Its rigid motion is the proof, so none of the long least-squares solves is needed."""
+    monkeypatch.setattr("scipy.sparse.linalg.lsqr", lambda *_, **__: pytest.fail("a candidate was polished"))
     links = sp.triu(laplacian(170), 1)
     links.data *= np.random.default_rng(0).uniform(0.1, 3, links.nnz)
     load = np.sin(np.linspace(0, 9, 170**2))
