@@ -1,4 +1,7 @@
-"""The one way in which kernels are compiled. Importing this loads numba, so only large solves do."""
+"""The one way in which kernels are compiled. Importing this loads numba, so only large solves do.
+
+Kernels assign no array to a slice: numba would compile its strings for the error message, which takes seconds.
+"""
 
 from collections.abc import Callable
 from contextlib import suppress

@@ -103,7 +103,8 @@ def rescale(
 def multiply_skew(lo: int, hi: int, ptr: Vector, idx: Vector, val: Vector, x: Vector) -> Vector:
     """(A − Aᵀ) x, for the A that has only these rows."""
     both = np.zeros((x.size, 2))  # side by side, they share a cache line
-    both[:, 0] = x
+    for i in range(x.size):
+        both[i, 0] = x[i]
     for i in range(lo, hi):
         total, own = 0.0, x[i]
         for k in range(ptr[i], ptr[i + 1]):

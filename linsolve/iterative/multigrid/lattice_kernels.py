@@ -10,7 +10,8 @@ from linsolve.sparse.compiling import kernel
 def thin_out(ptr: Vector, idx: Vector, val: Vector, cut: Vector, label: Vector, fewer: Vector) -> int:
     """Label a greedy set of the coarse points, of which no two are joined by two paths of two strong couplings."""
     reached_from, count = np.full(label.size, -1, np.int32), 0
-    fewer[:] = label
+    for i in range(label.size):
+        fewer[i] = label[i]
     for i in range(label.size):
         if fewer[i] < 0:
             continue

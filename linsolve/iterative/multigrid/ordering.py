@@ -75,5 +75,6 @@ def _copy_rows(
                 at -= 1
             columns[at], values[at] = column, val[source + k]
         if end - first > SHORT_ROW:
-            ranks = first + np.argsort(columns[first:end])
-            columns[first:end], values[first:end] = columns[ranks], values[ranks]
+            for k, rank in enumerate(np.argsort(columns[first:end])):
+                taken = source + first + rank
+                columns[first + k], values[first + k] = position[idx[taken]], val[taken]

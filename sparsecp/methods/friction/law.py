@@ -90,7 +90,8 @@ def snap(r: Vector, z: Vector, mu: Vector, out: Vector) -> None:
     """The force near r that is exactly in the state which z shows: 0, in its cone, or on it."""
     for k in range(mu.size):
         if mu[k] == np.inf:
-            out[k] = r[k]
+            for i in range(r.shape[1]):
+                out[k, i] = r[k, i]
             continue
         out[k, 0] = max(r[k, 0], 0.0) if z[k, 0] > 0 else 0.0
         radius, slides = mu[k] * out[k, 0], _length(z[k]) > mu[k] * z[k, 0]

@@ -60,7 +60,8 @@ def advance(
         within = min(max(x[i] + swept[i], lower[i]), upper[i])
         out[i] = lower[i] if swept[i] <= rest[1, i] else upper[i] if swept[i] >= rest[2, i] else within
     for view in views:
-        view[lo:hi] -= swept[lo:hi]
+        own = view[lo:hi]
+        own -= swept[lo:hi]
     swept[lo:hi] = 0.0
 
 
