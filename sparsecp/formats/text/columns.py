@@ -23,6 +23,7 @@ _MOST_TITLES = 100
 # A row of several cells, of which a quoted one holds a line break.
 _QUOTED, _BARE = rb' *+"(?:[^"]|"")*+" *+', rb'[^"\n,;\t]*+'
 _ROW = rb"(?:%s|%s)(?:[,;\t](?:%s|%s))++$" % (_QUOTED, _BARE, _QUOTED, _BARE)
+_QUOTED_CELL = re.compile(b"(?<! )" + _QUOTED)  # tried once for each run of spaces
 _BROKEN_ROW = re.compile(rb'^(?![#%%])(?=(?:[^"\n]*+"[^"\n]*+")*+[^"\n]*+"[^"\n]*+\n)%s' % _ROW, re.MULTILINE)
 # A table may be this wide whatever the file's limit.
 _USUAL_COLUMNS = 16
@@ -68,8 +69,7 @@ def _on_one_line(text: bytes) -> bytes:
         inside = match[0].strip()[1:-1].strip()
         return b'"%s"' % (b"text_with_line_breaks" if b"\n" in inside else inside)
 
-    quoted = re.compile(b"(?<! )" + _QUOTED)  # tried once for each run of spaces
-    return _BROKEN_ROW.sub(lambda row: quoted.sub(cell, row[0]) + b"\n" * row[0].count(b"\n"), text)
+    return _BROKEN_ROW.sub(lambda row: _QUOTED_CELL.sub(cell, row[0]) + b"\n" * row[0].count(b"\n"), text)
 
 
 def _titles(text: bytes) -> Iterator[tuple[bytes, int]]:
