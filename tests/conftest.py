@@ -1,14 +1,26 @@
-"""Fixtures that find the public data and the optional packages."""
+"""The order of the tests, and the fixture that finds the public data."""
 
+import gc
 import os
 
 import pytest
-from needs import data_folder
 
-# Tests run side by side, and BLAS's threads spin while they wait for a core.
+# Tests run side by side, and the threads of BLAS and MKL spin while they wait for a core. NumPy must not be loaded yet.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("KMP_BLOCKTIME", "0")
+
+
+def pytest_collection_modifyitems(items):
+    """Surveys come first, so that one worker runs them while the other compiles the kernels for both."""
+    items.sort(key=lambda item: item.get_closest_marker("survey") is None)
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or every full collection walks through all the tests
 
 
 @pytest.fixture(scope="session")
 def data():
+    from needs import data_folder
+
     return data_folder()

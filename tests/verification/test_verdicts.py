@@ -62,6 +62,7 @@ def assert_certificate(problem, v):
 
 
 @pytest.mark.parametrize("batch", range(8))
+@pytest.mark.survey
 def test_random_small_problems_against_enumeration(batch):
     for seed in range(250 * batch, 250 * (batch + 1)):
         problem, monotone = random_problem(seed)
