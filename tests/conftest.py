@@ -11,8 +11,8 @@ os.environ.setdefault("KMP_BLOCKTIME", "0")
 
 
 def pytest_collection_modifyitems(items):
-    """Surveys come first, so that one worker runs them while the other compiles the kernels for both."""
-    items.sort(key=lambda item: item.get_closest_marker("survey") is None)
+    """Long tests come first, so that one worker runs them while the other compiles the kernels for both."""
+    items.sort(key=lambda item: item.get_closest_marker("long") is None)
 
 
 def pytest_collection_finish():

@@ -24,7 +24,7 @@ def solved(problem, x0=None, **options):
 
 
 @pytest.mark.parametrize("batch", range(2))
-@pytest.mark.survey
+@pytest.mark.long
 def test_random_models_get_no_false_verdict_and_nearly_all_are_solved(batch):
     outcomes = {seed: drawn.outcome(drawn.draw(seed)[1]) for seed in range(1150 * batch, 1150 * (batch + 1))}
     assert {seed: word for seed, word in outcomes.items() if word.startswith("FALSE")} == {}

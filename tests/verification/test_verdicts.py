@@ -62,7 +62,7 @@ def assert_certificate(problem, v):
 
 
 @pytest.mark.parametrize("batch", range(8))
-@pytest.mark.survey
+@pytest.mark.long
 def test_random_small_problems_against_enumeration(batch):
     for seed in range(250 * batch, 250 * (batch + 1)):
         problem, monotone = random_problem(seed)
@@ -97,6 +97,7 @@ def test_an_infeasible_problem_comes_with_its_proof(method):
 
 
 @pytest.mark.parametrize("backend", ["auto", "superlu"])
+@pytest.mark.long
 def test_a_large_body_that_is_pulled_off_its_obstacle_is_proved_infeasible(backend, monkeypatch):
     """Its rigid motion is the proof, so none of the long least-squares solves is needed."""
     monkeypatch.setattr("scipy.sparse.linalg.lsqr", lambda *_, **__: pytest.fail("a candidate was polished"))

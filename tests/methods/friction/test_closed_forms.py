@@ -26,7 +26,7 @@ def test_a_planted_solution_with_every_state(method, dimension):
 
 
 @pytest.mark.parametrize("first", range(0, 400, 100))
-@pytest.mark.survey
+@pytest.mark.long
 def test_drawn_problems_in_any_units(first):
     for seed in range(first, first + 100):
         problem, error = drawn(seed)

@@ -131,7 +131,7 @@ def test_fischer_s_function_has_the_slopes_that_it_gives():
 
 
 @pytest.mark.parametrize(("spread", "share"), [(0.3, 0.97), (1.0, 0.9)])
-@pytest.mark.survey
+@pytest.mark.long
 def test_economies_from_poor_starts(spread, share):
     outcomes = []
     for seed in range(40):
@@ -143,7 +143,7 @@ def test_economies_from_poor_starts(spread, share):
 
 
 @pytest.mark.parametrize(("spread", "share"), [(0.3, 0.97), (1.0, 0.9)])
-@pytest.mark.survey
+@pytest.mark.long
 def test_nonconvex_programs_from_poor_starts(spread, share):
     models, outcomes = [*programs.classics().values(), *map(programs.drawn, range(26))], []
     for seed, model in enumerate(models):

@@ -28,7 +28,7 @@ COVERED = [
 
 @pytest.mark.filterwarnings("ignore:.*least norm")  # beyond P* the solutions need not form one polyhedron
 @pytest.mark.parametrize(("method", "kind"), COVERED)
-@pytest.mark.survey
+@pytest.mark.long
 def test_the_default_solves_its_paper_s_class(method, kind):
     problems = (classes.drawn(kind, seed) for seed in range(DRAWS))
     outcomes = [(problem, solve(problem, method=method)) for problem in problems]
