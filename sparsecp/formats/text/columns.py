@@ -17,17 +17,17 @@ _LABEL_OR_COMMENT = re.compile(rb'("(?![#%%]|//)[^"\n]*+")|%s' % _COMMENT.patter
 _MISSING = re.compile(rb'""|n/?a|null|none|missing|\?', re.IGNORECASE)
 # A title begins with a letter or holds a word. The last case is how pandas heads an unnamed column.
 _TITLE = re.compile(rb"^[\s,;]*+(?:[^-+.\d\s,;#]|([-=*_])\1\1)|[\s,;][A-Za-z]{3}|^[,;\t]0$")
-_NUMBERS = re.compile(rb"[\s,;]*+(?:(?:%s)(?:[dD][-+]?\d++)?(?:[\s,;]++|$))++" % NUMBER)
+_NUMBERS = re.compile(rb"[\s,;]*+(?>(?:%s)(?:[dD][-+]?\d++)?(?:[\s,;]++|$))++" % NUMBER)
 # More lines of words than this are not a title, and looking on would only delay the refusal.
 _MOST_TITLES = 100
 # A row of several cells, of which a quoted one holds a line break.
-_QUOTED, _BARE = rb' *+"(?:[^"]|"")*+" *+', rb'[^"\n,;\t]*+'
-_ROW = rb"(?:%s|%s)(?:[,;\t](?:%s|%s))++$" % (_QUOTED, _BARE, _QUOTED, _BARE)
+_QUOTED, _BARE = rb' *+"(?>[^"]|"")*+" *+', rb'[^"\n,;\t]*+'
+_ROW = rb"(?:%s|%s)(?>[,;\t](?:%s|%s))++$" % (_QUOTED, _BARE, _QUOTED, _BARE)
 _QUOTED_CELL = re.compile(b"(?<! )" + _QUOTED)  # tried once for each run of spaces
-_BROKEN_ROW = re.compile(rb'^(?![#%%])(?=(?:[^"\n]*+"[^"\n]*+")*+[^"\n]*+"[^"\n]*+\n)%s' % _ROW, re.MULTILINE)
+_BROKEN_ROW = re.compile(rb'^(?![#%%])(?=(?>[^"\n]*+"[^"\n]*+")*+[^"\n]*+"[^"\n]*+\n)%s' % _ROW, re.MULTILINE)
 # A table may be this wide whatever the file's limit.
 _USUAL_COLUMNS = 16
-_GROUPED = re.compile(rb"\s*+(?:[-+]?[1-9]\d{0,2},\d{3}(?:\.\d*+)?(?:\s++|$))++")
+_GROUPED = re.compile(rb"\s*+(?>[-+]?[1-9]\d{0,2},\d{3}(?:\.\d*+)?(?:\s++|$))++")
 
 
 def read_column(source: Source, name: str, n: int | None, *, finite: bool) -> Vector:
@@ -97,7 +97,7 @@ def _named_column(source: Source, text: bytes, heading: bytes, start: int, name:
         text = text.replace(b"\t", b" ")
     else:
         separator, empty = mark, rb"[ \t%s]*+" % mark
-        cell = rb' *+(?:(?:"[^"\n]*+")++ *+|[^\n%s]*+)' % mark
+        cell = rb' *+(?:(?>"[^"\n]*+")++ *+|[^\n%s]*+)' % mark
     index, skipped = names.index(name.encode()), text.count(b"\n", 0, start)
     before = rb"^ *+(?:%s%s){%d}" % (cell, separator, index)
     after = rb"(?:%s%s){%d}%s$" % (separator, cell, len(names) - index - 1, empty)
@@ -107,7 +107,7 @@ def _named_column(source: Source, text: bytes, heading: bytes, start: int, name:
     if names.count(name.encode()) > 1:
         raise source.error(f"two columns are headed {name!r}", skipped + 1)
     filled = rb'(?![ "]*+(?:%s|$))' % separator
-    sound = re.compile(rb"(?:(?:%s|%s)$\n?)*+" % (before + filled + cell + after, empty), re.MULTILINE)
+    sound = re.compile(rb"(?>(?:%s|%s)$\n?)*+" % (before + filled + cell + after, empty), re.MULTILINE)
     if (match := sound.match(text, start)) and match.end() < len(text):
         line = text[match.end() :].partition(b"\n")[0]
         cause = f"expected {len(names)} cells, with {name} in one: {shown(line)}"

@@ -2,6 +2,8 @@
 
 `numpy.loadtxt` does the work. `scipy.io.mmread` is quicker, but takes 1.5D3 for 1.5 and 1,5 for 1 without
 a word, and crashes the process on some files that are cut short: `tidy_rows` uses it where that is safe.
+
+A group that is repeated possessively is atomic, `(?>…)*+`, since Python before 3.11.5 matches any other wrongly.
 """
 
 import io
@@ -130,7 +132,7 @@ class Rows:
 
     def _first_fault(self, columns: int) -> FormatError:
         row = rb"%s(?:[ \t]++%s){%d}" % (NUMBER, NUMBER, columns - 1)
-        sound = re.match(rb"(?:[ \t]*+(?:%s[ \t]*+)?\n)*+" % row, self._text)
+        sound = re.match(rb"(?>[ \t]*+(?:%s[ \t]*+)?\n)*+" % row, self._text)
         position = sound.end() if sound else 0
         words = self._text[position:].partition(b"\n")[0].split()
         for word in words:
