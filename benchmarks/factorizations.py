@@ -16,7 +16,8 @@ from linsolve.direct.cholmod import binding
 from sparsecp import gallery
 
 LIBRARIES = {"scikit-sparse": "cholmod", "cvxopt": "cholmod", "pardiso": "pardiso", "superlu": "superlu"}
-REPEATS = 5
+# The first analysis also loads the library and any kernels.
+ANALYSES, REPEATS = 4, 5
 # Seconds for the threads of the last library to stop spinning.
 PAUSE = 0.25
 
@@ -68,16 +69,16 @@ def seconds(matrix: sp.csr_array, library: str) -> Iterator[float]:
 
 def cells(matrix: sp.csr_array) -> list[str]:
     """The libraries take turns, so that a slow minute of the machine falls on all."""
-    runs = {library: seconds(matrix, library) for library in LIBRARIES if takes(library, matrix)}
-    for library in runs.keys() - {"superlu"}:
-        next(seconds(matrix, library))  # loads the library and any kernels
-    first, *later = [{library: next(run) for library, run in runs.items()} for _ in range(REPEATS + 1)]
-    return [
-        f"{figure(min(turn[library] for turn in later))} ({figure(first[library])})"
-        if library in runs
-        else ""
-        for library in LIBRARIES
-    ]
+    able, first = [library for library in LIBRARIES if takes(library, matrix)], []
+    for _ in range(ANALYSES):
+        runs = {library: seconds(matrix, library) for library in able}
+        first.append({library: next(run) for library, run in runs.items()})
+    later = [{library: next(run) for library, run in runs.items()} for _ in range(REPEATS)]
+
+    def best(turns: list[dict[str, float]], library: str) -> str:
+        return figure(min(turn[library] for turn in turns))
+
+    return [f"{best(later, name)} ({best(first, name)})" if name in able else "" for name in LIBRARIES]
 
 
 def main() -> None:

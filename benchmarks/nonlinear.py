@@ -116,7 +116,9 @@ def main() -> None:
     if not rows:
         parser.error("no model matches")
     header = ["solved", "from the model's start x₀", *(f"from x₀·exp({spread:g} z)" for spread in SPREADS)]
-    legend = f"Poor starts have a random factor in each entry: z is standard normal, drawn with {SEEDS} seeds."
+    legend = (
+        f"Poor starts have a random factor in each entry: z is standard normal, drawn with {SEEDS} seeds."
+    )
     text = f"{legend}\n\n{table(header, rows)}\n\n{against_path(files, reference)}"
     publish(text, "nonlinear.md", "Nonlinear models", trial=bool(arguments.only))
 
