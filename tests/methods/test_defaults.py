@@ -65,7 +65,6 @@ def test_general_bounds(method, seed):
 
 @pytest.mark.parametrize("method", ["auto", *METHODS])
 @pytest.mark.parametrize("seed", range(2))
-@pytest.mark.long
 def test_a_singular_problem_with_an_unbounded_set_of_degenerate_solutions(method, seed):
     random = np.random.default_rng(seed)
     factor = sp.csr_array(
@@ -110,7 +109,6 @@ def test_equations_without_any_bound(method):
 
 @pytest.mark.parametrize("kind", ["singular", "nonsymmetric"])
 @pytest.mark.parametrize("name", ["bcspwr10", "cryg2500", "lp_afiro", "n3c4-b4", "west0067", "west0479"])
-@pytest.mark.long
 def test_monotone_matrices_made_from_the_collection(data, name, kind):
     a = sp.csr_array(
         with_arrays(scipy.io.mmread, data / "matrix-market" / "collection" / f"{name}.mtx"), dtype=float
