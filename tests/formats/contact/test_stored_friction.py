@@ -2,13 +2,14 @@
 
 import json
 import os
+import shutil
 import subprocess
 import sys
 
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from needs import ROOT, need_module
+from needs import ROOT, missing, need_module
 from rubbing import drawn, fclib_error
 
 import sparsecp
@@ -38,6 +39,8 @@ def test_an_npz_file_holds_the_whole_problem(problem, tmp_path):
 
 
 def test_the_released_reader_refuses_it_and_still_reads_the_rest(tmp_path):
+    if not (shutil.which("git") and shutil.which("tar")):
+        missing("git or tar is not installed")
     archive = subprocess.run(
         ["git", "archive", "b3e9ed0", "sparsecp", "linsolve"], cwd=ROOT, capture_output=True
     )
