@@ -83,7 +83,8 @@ def main() -> None:
     if not 1 <= every <= LOAD_STEPS:
         parser.error(f"--cold-every must be from 1 to {LOAD_STEPS}")
 
-    elastic = elastic_contact_2d(max(3, round(ELASTIC_SIZE * arguments.scale**0.5)))
+    block = elastic_contact_2d(max(3, round(ELASTIC_SIZE * arguments.scale**0.5)))
+    elastic = sparsecp.LCP(block.M, block.q, block.lower, block.upper, near_null_space=block.near_null_space)
     first_step = runpy.run_path(str(ROOT / "examples" / "american_option.py"))["first_step"]
     option = first_step(max(11, round(OPTION_NODES * arguments.scale)), TIME_STEPS)[1]
     races = [

@@ -1,6 +1,6 @@
 """Press an elastic block onto a disc in steps, and watch the contact zone grow.
 
-Only q changes from step to step, so one `Solver` keeps its analysis and starts from the last answer.
+Only the load changes from step to step, so one `Solver` keeps its analysis and starts from the last answer.
 """
 
 import numpy as np
@@ -8,14 +8,19 @@ import numpy as np
 import sparsecp
 from sparsecp.gallery import elastic_contact_2d
 
+# Of the whole block.
+WEIGHT = 0.02
+
 
 def load_path(size, steps):
     """Yield the share of the full load, the total contact force, the nodes in contact and the iterations."""
     problem = elastic_contact_2d(size)
     solver = sparsecp.Solver(problem)
+    weight = np.zeros((size * size, 2))
+    lengths = np.r_[0.5, np.ones(size - 2), 0.5] / (size - 1)
+    weight[:, 0] = -WEIGHT * np.kron(lengths, lengths)
     for share in np.arange(1, steps + 1) / steps:
-        # The unknowns are displacements: the load is −q, and the gaps are in the bounds.
-        solver.update(q=share * problem.q)
+        solver.update(problem.replace(load=share * weight.ravel()))
         result = solver.solve()
         if not result.success:
             raise RuntimeError(result.message)

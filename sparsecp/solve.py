@@ -105,11 +105,19 @@ class Solver:
     ) -> None:
         """Go on with another `problem`, such as one from `replace`; or replace any of the others.
 
-        Those are of the internal form: n stays, but M's pattern may change. After an error nothing has changed.
+        Those are for a plain problem, not for a model: n stays, but M's pattern may change.
+        After an error nothing has changed.
         """
         changes, previous = Changes(q, M, lower, upper), self._problem
         if problem is not None and changes:
             raise TypeError("update takes a problem, or else any of q, M, lower and upper")
+        if changes and (builder := model_of(previous).builder):
+            raise TypeError(
+                f"M, q and the bounds of a problem of {builder} are an internal form;"
+                f" use update(problem.replace(...)) with the arguments of {builder}"
+            )
+        if problem is None and not changes:
+            return
         changed = model_of(previous).updated(changes) if problem is None else _checked(problem)
         model = model_of(changed)
         if type(model.ranks) is not type(model_of(previous).ranks):

@@ -94,15 +94,6 @@ def test_steps_that_repeat_their_last_change_are_foreseen():
     assert min(iterations[:2]) > 0 and iterations[2:] == [0, 0]
 
 
-def test_a_condensed_model_does_not_give_displacements_for_a_load_that_it_no_longer_has():
-    pile = gallery.sphere_pile(3)
-    solver = Solver(pile)
-    assert solver.problem.displacements(solver.solve().x).any()
-    solver.update(q=2 * pile.q)
-    with pytest.raises(ValueError, match="from_contact"):
-        solver.problem.displacements(solver.solve().x)
-
-
 def test_a_refused_update_changes_nothing():
     problem, x = plant(laplacian(4))
     solver = Solver(problem)

@@ -4,13 +4,13 @@ A multiplier is ≥ 0 where its row rests on `lower` and ≤ 0 where it rests on
 free multiplier, any other row one for each finite side. A row with a single entry needs none: it bounds x.
 """
 
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 import scipy.sparse as sp
 
-from sparsecp.problems.arrays import INFINITE_BOUND, ROUNDING, Matrix, Vector, as_matrix, shaped_vector
-from sparsecp.problems.model import Changes, Model, marked
+from sparsecp.problems.arrays import INFINITE_BOUND, ROUNDING, Matrix, Vector, as_matrix
+from sparsecp.problems.model import Model, marked
 from sparsecp.problems.problem import LCP
 
 P = TypeVar("P", bound=LCP)
@@ -79,7 +79,7 @@ class Constraints:
         return same_rows and np.array_equal(self._row_of_multiplier, other._row_of_multiplier)
 
     def multipliers(self, problem: LCP, z: Vector, f: Vector | None = None) -> Vector:
-        """One multiplier for each row of A, given z and perhaps f(z). A row's bound is where `problem` has it."""
+        """One multiplier for each row of A, given z and perhaps f(z)."""
         y = np.zeros(self.rows)
         np.add.at(y, self._row_of_multiplier, z[self.variables :])
         if self._singles.rows.size:
@@ -92,24 +92,9 @@ class Constraints:
         kept[self._singles.rows] = y[self._singles.rows]
         return kept
 
-    def slacks(self, problem: LCP, z: Vector) -> Vector:
-        """Ax − lower for rows with no upper side, where `problem` now has its equations and bounds."""
-        singles, slacks = self._singles, self._A @ z[: self.variables] - self._low
-        if self._right_side.size:
-            slacks[self._row_of_multiplier] = problem.f(z)[self.variables :]
-        slacks[singles.rows] -= singles.entries * singles.moved(problem, singles.entries > 0)
-        return slacks
-
-    def moved_rows(self, problem: LCP, y: Vector) -> Vector:
-        """The rows with a multiplier in y whose bound `problem` has elsewhere than they put it."""
-        singles = self._singles
-        own = y[singles.rows]
-        return singles.rows[(own != 0) & (singles.moved(problem, own * singles.entries > 0) != 0)]
-
-    def keeps_signs(self, problem: LCP) -> bool:
-        """Whether the multipliers of `problem` have the bounds that make them multipliers."""
-        pairs = (problem.lower, self.lower), (problem.upper, self.upper)
-        return all(np.array_equal(now[self.variables :], built[self.variables :]) for now, built in pairs)
+    def slacks(self, z: Vector) -> Vector:
+        """Ax − lower, for rows with no upper side."""
+        return self._A @ z[: self.variables] - self._low
 
     def row_of(self, unknown: int) -> int:
         return int(self._row_of_multiplier[unknown - self.variables])
@@ -173,12 +158,6 @@ class _SingleEntryRows:
         marked[tight[np.unique(self.columns[tight], return_index=True)[1]]] = True
         return marked
 
-    def moved(self, problem: LCP, below: Vector) -> Vector:
-        """How far `problem` has moved the lower bound of each row's variable, or the upper where not `below`."""
-        now = np.where(below, problem.lower[self.columns], problem.upper[self.columns])
-        built = np.where(below, self.lower[self.columns], self.upper[self.columns])
-        return np.subtract(now, built, out=np.zeros(now.size), where=now != built)
-
     def multipliers(self, problem: LCP, z: Vector, f: Vector) -> Vector:
         columns = self.columns
         push = f[columns]
@@ -200,27 +179,3 @@ class ConstrainedModel(Model[P]):
 
     def constraint_rows(self) -> Vector:
         return np.arange(self.problem.n) >= self.constraints.variables
-
-    def updated(self, changes: Changes) -> P:
-        problem = super().updated(changes)
-        one_for_all = any(side is not None and np.ndim(side) == 0 for side in (changes.lower, changes.upper))
-        if (
-            one_for_all
-            and self.constraints.keeps_signs(self.problem)
-            and not self.constraints.keeps_signs(problem)
-        ):
-            raise ValueError(
-                "one number for lower or upper would also bound the multipliers of the constraints;"
-                " use update(problem.replace(...)) with the model's own arguments"
-            )
-        return problem
-
-
-def checked_unknowns(problem: LCP, constraints: Constraints, z: Any, name: str) -> Vector:
-    """A user's vector of all unknowns, if it can still be read in the model's terms."""
-    if not constraints.keeps_signs(problem):
-        raise ValueError(
-            "the bounds of the multipliers were updated, so this is no longer the model's problem;"
-            " use update(problem.replace(...)) with the model's own arguments"
-        )
-    return shaped_vector(z, name, problem.n)

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from sparsecp.models.built import OWN_LEEWAY, BuiltLCP
-from sparsecp.models.constraints import ConstrainedModel, Constraints, checked_unknowns
+from sparsecp.models.constraints import ConstrainedModel, Constraints
 from sparsecp.models.symmetry import has_negative_curvature, is_one_triangle
 from sparsecp.problems.arrays import (
     ROUNDING,
@@ -17,6 +17,7 @@ from sparsecp.problems.arrays import (
     as_matrix,
     as_vector,
     real_array,
+    shaped_vector,
 )
 from sparsecp.problems.model import Objection, listed, marked, model_of
 
@@ -38,20 +39,14 @@ class QuadraticProgram(BuiltLCP):
 
     def primal(self, z: Vector) -> Vector:
         """The program's variables x."""
-        return checked_unknowns(self, self._constraints, z, "z")[: self._constraints.variables]
+        return shaped_vector(z, "z", self.n)[: self._constraints.variables]
 
     def dual(self, z: Vector) -> Vector:
         """For each row of A, the rate at which the minimum grows with the side that the row rests on.
 
         It is ≥ 0 on `lower` and ≤ 0 on `upper`. Px + c − Aᵀy is zero, except at `x_lower` and `x_upper`.
         """
-        y = self._constraints.multipliers(self, checked_unknowns(self, self._constraints, z, "z"))
-        for row in self._constraints.moved_rows(self, y):
-            raise ValueError(
-                f"the bound that stood for constraint {row} was updated, so its multiplier may be that"
-                " constraint's or the variable's; use update(problem.replace(...))"
-            )
-        return y
+        return self._constraints.multipliers(self, shaped_vector(z, "z", self.n))
 
     def objective(self, z: Vector) -> float:
         """½xᵀPx + cᵀx + constant."""
@@ -67,6 +62,8 @@ class QuadraticProgram(BuiltLCP):
 
 @model_of.register(QuadraticProgram)
 class ProgramModel(ConstrainedModel[QuadraticProgram]):
+    builder = "from_qp"
+
     @property
     def constraints(self) -> Constraints:
         return self.problem._constraints

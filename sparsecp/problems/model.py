@@ -60,6 +60,9 @@ class RowTerms:
 
 
 class Model(Generic[P]):
+    # The function that built the problem, if M, q and the bounds are not the user's own but an internal form.
+    builder: str | None = None
+
     def __init__(self, problem: P) -> None:
         self.problem = problem
 
@@ -168,7 +171,7 @@ class Model(Generic[P]):
     # Changes
 
     def updated(self, changes: Changes) -> P:
-        """A copy of the problem with these changes to its internal form."""
+        """A copy of the problem with these changes. It is not asked of a model that has a `builder`."""
         problem = copy.copy(self.problem)
         if changes.q is not None or changes.M is not None:
             if not isinstance(problem, LCP):

@@ -1,8 +1,7 @@
-"""`replace` in a model's own terms, and the raw `Solver.update` on a model."""
+"""`replace` in a model's own terms, which the raw `Solver.update` points to."""
 
 import numpy as np
 import pytest
-import scipy.sparse as sp
 from numpy.testing import assert_allclose, assert_array_equal
 from planted import laplacian, plant
 
@@ -101,44 +100,26 @@ def test_bad_changes_are_named_and_change_nothing():
     with pytest.raises(TypeError, match="LCP or an NCP"):
         solver.update(problem.q)
     assert solver.problem is problem
-    solver.update(q=2 * problem.q)
-    with pytest.raises(ValueError, match="replace would undo"):
-        solver.problem.replace(gaps=1)
 
 
-@pytest.mark.parametrize("form", ["bounds", "mixed"])
-def test_readings_follow_a_raw_update_to_that_of_another_model(form):
-    first, second = (from_contact(k * K, -k * k, NORMALS, [0.5 / k, -k], form=form) for k in (1, 2))
-    solver = Solver(first)
-    solver.update(M=second.M, q=second.q, lower=second.lower, upper=second.upper)
-    assert_allclose(readings(solver.problem, solver.solve().x), answer(second), atol=1e-9)
+@pytest.mark.parametrize(
+    ("builder", "build"),
+    [
+        *(("from_contact", lambda form=form: from_contact(K, -1, NORMALS, 0.5, form=form)) for form in FORMS),
+        ("from_contact", lambda: gallery.sheared_block(3)),
+        ("from_qp", lambda: from_qp(np.eye(2), [-2, -2], [[1, 1]], upper=2)),
+        ("from_traffic", lambda: from_traffic(**town(3))),
+    ],
+)
+@pytest.mark.parametrize("name", ["q", "M", "lower", "upper"])
+def test_the_internal_form_of_a_model_is_not_updated(builder, build, name):
+    solver = Solver(problem := build())
+    with pytest.raises(TypeError, match=rf"problem.replace.*{builder}"):
+        solver.update(**{name: np.eye(problem.n) if name == "M" else np.zeros(problem.n)})
+    assert solver.problem is problem
 
 
-def test_data_that_are_changed_in_place_are_still_solved():
-    problem = from_contact(K, -1, NORMALS, 0.5, form="bounds")
-    problem.q *= 2
-    assert_allclose(answer(problem), answer(from_contact(K, -2, NORMALS, 0.5)), atol=1e-9)
-
-
-def test_a_raw_update_never_changes_the_signs_of_multipliers_in_silence():
-    program = from_qp(2 * np.eye(2), [-2, -2], [[1, 1]], lower=0, upper=3, x_lower=0)
-    solver = Solver(program)
-    with pytest.raises(ValueError, match="multipliers"):
-        solver.update(lower=-1)
-    solver.update(lower=np.r_[1.2, 1.2, program.lower[2:]])
-    assert_allclose(solver.problem.primal(solver.solve().x), 1.2)
-    solver.update(lower=np.full(4, -1))
-    with pytest.raises(ValueError, match="multipliers"):
-        solver.problem.primal(solver.solve().x)
-
-
-def test_readings_that_a_raw_update_leaves_open_are_refused():
-    solver = Solver(from_qp(np.eye(1), [0], [[2]], lower=2))
-    solver.update(lower=[3])
-    with pytest.raises(ValueError, match="constraint 0"):
-        solver.problem.dual(solver.solve().x)
-
-    solver = Solver(from_contact(sp.eye_array(2), 0, [[1], [-1]], 0, clamped=[1], form="bounds"))
-    solver.update(lower=[0, 1], upper=[None, 1])
-    with pytest.raises(ValueError, match="clamped dof 1"):
-        solver.problem.gaps(solver.solve().x)
+@pytest.mark.parametrize("name", ["q", "lower", "upper"])
+def test_nor_is_it_changed_in_place(name):
+    with pytest.raises(ValueError, match="read-only"):
+        getattr(from_contact(K, -1, NORMALS, 0.5, form="bounds"), name)[0] = 0.0

@@ -25,8 +25,7 @@ class UncondensedModel(ConstrainedModel[Uncondensed], ContactModel[Uncondensed])
         return self.problem._constraints
 
     def constant_terms(self) -> Vector | None:
-        terms = self.problem._terms
-        return terms if terms is not None and self.problem._same_equations() else None
+        return self.problem._terms
 
     def objection(self, x: Vector, y: Vector, tol: float) -> Objection | None:
         if objection := self._imbalance(x, y, tol):
@@ -70,7 +69,7 @@ class UncondensedModel(ConstrainedModel[Uncondensed], ContactModel[Uncondensed])
     def _carried_by_rounding(self, x: Vector, y: Vector) -> Vector:
         """For each free motion, the share of the forces along it that do not cancel."""
         problem, motions = self.problem, self.problem._bodies.motions
-        if not (motions.stiffness.size and problem._as_built()):
+        if not motions.stiffness.size:
             return np.zeros(motions.stiffness.size)
         load, pushes = problem._loading.load, self._pushes(x, y)
         net = np.asarray((motions.scales * (load + pushes)) @ motions.scaled)
@@ -93,7 +92,7 @@ class UncondensedModel(ConstrainedModel[Uncondensed], ContactModel[Uncondensed])
         """The dofs of the large bodies that carry their load by no more than the rounding of K, as x moves them."""
         problem, bodies = self.problem, self.problem._bodies
         unsearched = bodies.modes is None and bodies.free.sum() > LARGEST_FACTORIZED
-        if not (unsearched and bodies.precision > ASSEMBLED and problem._as_built()):
+        if not (unsearched and bodies.precision > ASSEMBLED):
             return np.zeros(0, dtype=int)
         u, load, pushes = problem.displacements(x), problem._loading.load, self._pushes(x, y)
         parts = u * (load + pushes), np.abs(u) * (np.abs(load) + np.abs(pushes)), u * u * bodies.K.diagonal()
@@ -104,8 +103,6 @@ class UncondensedModel(ConstrainedModel[Uncondensed], ContactModel[Uncondensed])
 
     def cautions(self, x: Vector, y: Vector) -> list[str]:
         problem, motions = self.problem, self.problem._bodies.motions
-        if problem.M is not problem._built[0] or not self._same_supports():
-            return []
         shares = self._carried_by_rounding(x, y)
         if shares.max(initial=0.0) > CARRIED_SILENTLY:
             share = format(shares.max(), ".1%" if shares.max() >= 0.01 else ".2%")
@@ -126,20 +123,10 @@ class UncondensedModel(ConstrainedModel[Uncondensed], ContactModel[Uncondensed])
     def holding(self, x: Vector, y: Vector) -> tuple[Vector, Vector]:
         """Masks of the constraints that hold both ways, and of those that are closed."""
         problem, bodies, constraints = self.problem, self.problem._bodies, self.constraints
-        forces, gaps = constraints.multipliers(problem, x, y), constraints.slacks(problem, x)
+        forces, gaps = constraints.multipliers(problem, x, y), constraints.slacks(x)
         lengths = abs(bodies.directions).T @ np.abs(problem.displacements(x))
         lengths += np.abs(problem._loading.offsets)
         return (forces > 0) | bodies.is_tie, gaps <= UNFELT * lengths
-
-    def _same_supports(self) -> bool:
-        problem, built = self.problem, self.constraints
-        pairs = (problem.lower, built.lower), (problem.upper, built.upper)
-        clamped = np.flatnonzero(~problem._bodies.free)
-        alike = all(
-            np.array_equal(np.isfinite(a), np.isfinite(b)) and np.array_equal(a[clamped], b[clamped])
-            for a, b in pairs
-        )
-        return alike and built.keeps_signs(problem)
 
     def _body(self, weights: Vector) -> str:
         bodies = self.problem._bodies

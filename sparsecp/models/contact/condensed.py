@@ -65,11 +65,6 @@ class Condensed(Contact):
         return bool(0 < self._typical_gap < BLURRED_GAPS * self._free_motion)
 
     def displacements(self, x: Vector) -> Vector:
-        if not self._same_equations():
-            raise ValueError(
-                "M or q was updated, and they do not tell the new load; use update(problem.replace(load=...)),"
-                " or call from_contact again"
-            )
         return self._unconstrained + self._compliance.response @ shaped_vector(x, "x", self.n)
 
     def forces(self, x: Vector) -> Vector:
@@ -98,13 +93,11 @@ class Condensed(Contact):
 @model_of.register(Condensed)
 class CondensedModel(ContactModel[Condensed]):
     def constant_terms(self) -> Vector | None:
-        return self.problem._terms if self.problem._same_equations() else None
+        return self.problem._terms
 
     def objection(self, x: Vector, y: Vector, tol: float) -> Objection | None:
         """q is the motion without contact, which may be far longer than any gap or any real motion."""
         problem = self.problem
-        if not problem._same_equations():
-            return None
         errors, ties = np.abs(y - self.region.reaction(x, y)), problem._bodies.is_tie
         at_rest = not problem._typical_gap or problem._blurs_gaps()
         length = AT_REST * problem._free_motion if at_rest else problem._typical_gap

@@ -13,7 +13,7 @@ from sparsecp.models.contact.uncondensed import Uncondensed
 from sparsecp.problems.arrays import Matrix, Vector, real_array
 from sparsecp.problems.cones import Cones
 from sparsecp.problems.friction import FrictionModel, FrictionProblem, RigidBodies
-from sparsecp.problems.model import AnyModel, Changes, Objection, model_of
+from sparsecp.problems.model import AnyModel, Objection, model_of
 from sparsecp.problems.problem import Problem
 
 
@@ -70,6 +70,8 @@ class FrictionalContact(FrictionProblem):
 
 @model_of.register(FrictionalContact)
 class FrictionalModel(FrictionModel[FrictionalContact]):
+    builder = "from_contact"
+
     @cached_property
     def _linear(self) -> AnyModel:
         """It knows whether the forces balance and the gaps are resolved, and what holds each body."""
@@ -90,13 +92,6 @@ class FrictionalModel(FrictionModel[FrictionalContact]):
 
     def arrays(self, x: Vector) -> dict[str, Vector]:
         return {"displacements": self.problem.displacements(x)} | super().arrays(x)
-
-    def updated(self, changes: Changes) -> FrictionalContact:
-        if changes:
-            raise TypeError(
-                "with friction, use update(problem.replace(...)) with the arguments of from_contact"
-            )
-        return self.problem
 
 
 class _UnderCones:

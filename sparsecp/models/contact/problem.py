@@ -62,6 +62,8 @@ C = TypeVar("C", bound=Contact)
 
 
 class ContactModel(Model[C]):
+    builder = "from_contact"
+
     def arrays(self, x: Vector) -> dict[str, Vector]:
         problem = self.problem
         return {

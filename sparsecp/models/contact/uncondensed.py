@@ -7,14 +7,14 @@ import scipy.sparse as sp
 
 from linsolve.choice import ALWAYS_DIRECT
 from linsolve.sparse.matrices import row_of_entries
-from sparsecp.models.constraints import Constraints, checked_unknowns
+from sparsecp.models.constraints import Constraints
 from sparsecp.models.contact.blocks import Blocks
 from sparsecp.models.contact.bodies import Bodies
 from sparsecp.models.contact.equations import solution
 from sparsecp.models.contact.loading import Loading
 from sparsecp.models.contact.problem import Builder, Contact
 from sparsecp.models.contact.rotation import align_with_axes
-from sparsecp.problems.arrays import ROUNDING, Matrix, Vector, as_matrix
+from sparsecp.problems.arrays import ROUNDING, Matrix, Vector, as_matrix, shaped_vector
 
 
 class Axes:
@@ -101,15 +101,7 @@ class Uncondensed(Contact):
         self.form = "bounds" if axes.absorb and self.n == load.size else "mixed"
 
     def _checked(self, x: Vector) -> Vector:
-        x, bodies = checked_unknowns(self, self._constraints, x, "x"), self._bodies
-        touched = np.flatnonzero(~bodies.free)[np.diff(bodies.on_supports.indptr) > 0]
-        imposed = self._loading.imposed[touched]
-        for dof in touched[(self.lower[touched] != imposed) | (self.upper[touched] != imposed)]:
-            raise ValueError(
-                f"the bounds of the clamped {bodies.name(dof)} were updated, but its contacts and ties do not"
-                " follow it; use update(problem.replace(prescribed=...))"
-            )
-        return x
+        return shaped_vector(x, "x", self.n)
 
     def displacements(self, x: Vector) -> Vector:
         return self._axes.outward(self._checked(x)[: self._bodies.free.size])
@@ -118,7 +110,7 @@ class Uncondensed(Contact):
         return self._constraints.multipliers(self, self._checked(x))[: self._bodies.contacts]
 
     def gaps(self, x: Vector) -> Vector:
-        return self._constraints.slacks(self, self._checked(x))[: self._bodies.contacts]
+        return self._constraints.slacks(self._checked(x))[: self._bodies.contacts]
 
     def objective(self, x: Vector) -> float | None:  # type: ignore[override]
         """½rᵀWr + qᵀr, at the cost of one linear solve. None where only contacts hold a body: there is no W."""

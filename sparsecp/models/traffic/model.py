@@ -31,18 +31,17 @@ LONGEST_FIRST_DELAY = 2.0
 
 @model_of.register(TrafficProblem)
 class TrafficModel(Model[TrafficProblem]):
+    builder = "from_traffic"
+
     def refusal(self, feature: str) -> str | None:
         """The tangent's problem is as hard as the whole, and its scaling would hide the blocks from the solver."""
         return "is not offered for traffic" if feature == "josephy-newton" else None
 
-    def search(self) -> Search | None:
-        problem = self.problem
-        if problem.lower is not problem._bounds[0] or problem.upper is not problem._bounds[1]:
-            return None
+    def search(self) -> Search:
         with loading():
             from sparsecp.models.traffic.bushes.search import BushSearch
 
-        return BushSearch(problem._assignment)
+        return BushSearch(self.problem._assignment)
 
     def start(self) -> Vector:
         assignment, layout = self.problem._assignment, self.problem._layout

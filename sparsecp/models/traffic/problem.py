@@ -69,7 +69,7 @@ class TrafficProblem(NCP):
         layout = self._layout = self._assignment.layout
         # `NCP.__init__` would copy and check these, which are large.
         self.n, self.near_null_space = layout.n, None
-        self.lower, self.upper = self._bounds = np.zeros(layout.n), np.full(layout.n, np.inf)
+        self.lower, self.upper = np.zeros(layout.n), np.full(layout.n, np.inf)
         self.lower[layout.totals.stop :] = -np.inf
 
     def f(self, x: Vector) -> Vector:

@@ -234,17 +234,6 @@ def test_a_path_takes_over_from_a_search_that_stalls(monkeypatch):
     assert error(roads, problem.link_flows(result.x)) < 1e-8
 
 
-def test_bounds_of_the_internal_form_are_left_to_a_path():
-    problem = sparsecp.from_traffic(
-        [0, 0], [1, 1], [[0, 4], [0, 0]], free_flow_time=[1, 2], capacity=1, b=0, power=1
-    )
-    solver = sparsecp.Solver(problem)
-    solver.update(upper=np.full(problem.n, 50.0))
-    result = solver.solve()
-    assert result.method == "interior"
-    assert_allclose(problem.link_flows(result.x), [4, 0], atol=1e-7)
-
-
 def test_a_tolerance_below_rounding_is_named_as_that():
     result = sparsecp.solve(sparsecp.from_traffic(**town(6)), tol=1e-18)
     assert result.status == "stalled" and "raise tol" in result.message and result.iterations < 30
