@@ -6,6 +6,8 @@ from contextvars import ContextVar
 from math import inf
 from time import perf_counter
 
+from linsolve.interrupts import check_interrupt
+
 # A call that cannot be stopped is not begun if it should take this many times what is left, and a second more.
 FAR_BEYOND, GRACE_SECONDS = 2.0, 1.0
 
@@ -31,6 +33,8 @@ def until(deadline: float) -> Iterator[None]:
 
 
 def check_time() -> None:
+    """A place where the work can stop, for the deadline or for Ctrl-C."""
+    check_interrupt()
     if perf_counter() >= _deadline.get():
         raise OutOfTime
 

@@ -7,6 +7,7 @@ from contextvars import ContextVar
 from time import perf_counter
 
 from linsolve.deadline import check_time
+from linsolve.interrupts import deferred
 
 
 class Stopwatch:
@@ -71,14 +72,19 @@ _running: ContextVar[Stopwatch | None] = ContextVar("stopwatch", default=None)
 
 
 class loading:
-    """A block that may import modules. If it does, or is `certain` to load something, that is its phase."""
+    """A block that may import modules. If it does, or is `certain` to load something, that is its phase.
+
+    Ctrl-C waits for its end, since an import or a compilation that was cut short may fail ever after.
+    """
 
     def __init__(self, certain: bool = False) -> None:
         self._stopwatch, self._modules = _running.get(), -1 if certain else len(sys.modules)
 
     def __enter__(self) -> None:
-        self._began = perf_counter()
+        self._began, self._whole = perf_counter(), deferred()
+        self._whole.__enter__()
 
     def __exit__(self, *_: object) -> None:
         if self._stopwatch is not None and len(sys.modules) != self._modules:
             self._stopwatch.recharge(self._began, "loading")
+        self._whole.__exit__(None, None, None)

@@ -8,6 +8,7 @@ from needs import ROOT
 
 # A part may import from itself, and from the parts on earlier lines. Every file belongs to one.
 LAYERS = [
+    "linsolve.interrupts",
     "linsolve.protocol linsolve.settings linsolve.deadline",
     "linsolve.stopwatch",
     "linsolve.sparse linsolve.names",

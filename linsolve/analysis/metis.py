@@ -13,6 +13,7 @@ from contextlib import contextmanager
 import numpy as np
 
 from linsolve.analysis.available import free_bytes
+from linsolve.deadline import check_time
 from linsolve.protocol import Matrix, UnsuitableBackendError, Vector
 from linsolve.sparse.matrices import row_of_entries
 from linsolve.stopwatch import loading
@@ -53,6 +54,7 @@ def dissection(pattern: Matrix) -> Vector:
                     "METIS ran out of memory for the ordering. Choose amg."
                 ) from error
         signal.raise_signal(signal.SIGTERM)  # for the handler that it was meant for
+        check_time()
     raise UnsuitableBackendError("METIS' ordering was stopped twice by SIGTERM")
 
 

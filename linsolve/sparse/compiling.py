@@ -4,14 +4,13 @@ Kernels assign no array to a slice: numba would compile its strings for the erro
 """
 
 from collections.abc import Callable
-from contextlib import suppress
 from functools import wraps
 from typing import Any, ParamSpec, TypeVar
 
 import numba
 import numpy as np
 
-from linsolve.sparse.caching import ForgivingCache
+from linsolve.sparse.caching import KernelCache
 from linsolve.stopwatch import loading
 
 P = ParamSpec("P")
@@ -21,8 +20,7 @@ R = TypeVar("R")
 def inner(function: Callable[P, R]) -> Callable[P, R]:
     """For what kernels call: compiled without the interpreter lock, and cached where there is a place to write."""
     compiled = numba.njit(nogil=True, error_model="numpy", fastmath={"contract"})(function)
-    with suppress(RuntimeError, OSError):  # there is no such place
-        compiled._cache = ForgivingCache(function)
+    compiled._cache = KernelCache(compiled)
     return compiled
 
 
@@ -43,7 +41,14 @@ def entrance(function: Callable[P, R]) -> Callable[P, R]:
         if kinds not in versions:
             with loading(certain=True):
                 versions[kinds] = compiled.compile(tuple(map(numba.typeof, arguments)))
-        return versions[kinds](*arguments)
+        try:
+            return versions[kinds](*arguments)
+        except SystemError as error:
+            # numba calls Python to make the result, and does not expect a signal's handler to raise there.
+            cause: BaseException = error
+            while isinstance(cause, SystemError) and cause.__cause__:
+                cause = cause.__cause__
+            raise cause from None
 
     return call
 

@@ -1,62 +1,175 @@
-"""Whatever is wrong with the cache of kernels costs a compilation, and is mended if it can be."""
+"""The cache of kernels never runs outdated code, and whatever is wrong with it costs a compilation."""
 
-import importlib.util
-import itertools
+import importlib
+import subprocess
 import sys
 
 import numba
 import pytest
-from numba.core.caching import IndexDataCacheFile
+from needs import ROOT
 
-SOURCE = "from linsolve.sparse.compiling import inner\n\n@inner\ndef tripled(x):\n    return 3 * x\n"
+HEAD = "import numpy as np\nfrom typing import NamedTuple\nfrom linsolve.sparse.compiling import inner\n"
+TRIPLED = "@inner\ndef outer(x):\n    return 3 * x\n"
+
+
+class Project:
+    def __init__(self, folder):
+        self.folder, self.modules = folder, set()
+
+    def write(self, **sources):
+        for name, source in sources.items():
+            (self.folder / f"{name}.py").write_text(HEAD + source)
+        self.modules |= sources.keys()
+
+    def forget(self):
+        for name in self.modules:
+            sys.modules.pop(name, None)
+
+    def load(self):
+        """The kernel, as a new process would find it."""
+        self.forget()
+        importlib.invalidate_caches()
+        return importlib.import_module("top").outer
+
+    def run(self, x=5):
+        """The kernel's value, and whether it came from the cache."""
+        kernel = self.load()
+        return kernel(x), bool(kernel.stats.cache_hits)
+
+    def files(self):
+        return sorted(file for file in (self.folder / "cache").rglob("*") if file.is_file())
 
 
 @pytest.fixture
-def run(tmp_path, monkeypatch):
-    """Runs the kernel as a new process would, and tells whether it came from the cache."""
+def project(tmp_path, monkeypatch):
     monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / "cache"))
-    (tmp_path / "kernels.py").write_text(SOURCE)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    monkeypatch.syspath_prepend(tmp_path)
+    project = Project(tmp_path)
+    project.write(top=TRIPLED)
+    yield project
+    project.forget()
 
-    def run(x=5):
-        spec = importlib.util.spec_from_file_location("some_kernels", tmp_path / "kernels.py")
-        module = importlib.util.module_from_spec(spec)
-        monkeypatch.setitem(sys.modules, spec.name, module)
-        spec.loader.exec_module(module)
-        assert module.tripled(x) == 3 * x
-        return bool(module.tripled.stats.cache_hits)
 
-    return run
+INTRINSIC = """
+from numba import extending, types
+@extending.intrinsic
+def part(_):
+    return types.int64(), lambda context, *_: context.get_constant(types.int64, {})
+"""
+OVERLOAD = """
+from numba import extending
+def part():
+    pass
+extending.overload(part)(lambda: lambda: {})
+"""
+TAKEN_IN = {
+    "a helper": ("@inner\ndef part():\n    return {}\n", "part()"),
+    "a helper's default": ("@inner\ndef part(k={}):\n    return k\n", "part()"),
+    "a helper's constant": ("K = {}\n@inner\ndef part():\n    return K\n", "part()"),
+    "a constant": ("part = {}\n", "part"),
+    "a module's attribute": ("part = {}\n", "bottom.part"),
+    "a long array": ("part = np.zeros(2000, int)\npart[999] = {}\n", "part[999]"),
+    "an intrinsic": (INTRINSIC, "part()"),
+    "an overload": (OVERLOAD, "part()"),
+}
+
+
+@pytest.mark.parametrize("kind", TAKEN_IN)
+def test_a_change_two_files_away_is_compiled_and_replaces_the_old_code(project, kind):
+    source, use = TAKEN_IN[kind]
+    project.write(
+        top="from middle import between\n@inner\ndef outer(x):\n    return x * between()\n",
+        middle=f"import bottom\nfrom bottom import part\n@inner\ndef between():\n    return {use}\n",
+        bottom=source.format(7),
+    )
+    assert [project.run(), project.run()] == [(35, False), (35, True)]
+    count = len(project.files())
+    project.write(bottom=source.format(8))
+    assert [project.run(), project.run()] == [(40, False), (40, True)]
+    assert len(project.files()) == count
+
+
+def test_the_fields_of_an_argument_may_change_places(project):
+    project.write(top="@inner\ndef outer(pair):\n    return pair.left\n")
+    for first, second in ("left", "right"), ("right", "left"):
+        project.write(bottom=f"class Pair(NamedTuple):\n    {first}: int\n    {second}: int\n")
+        kernel = project.load()
+        assert kernel(importlib.import_module("bottom").Pair(left=1, right=2)) == 1
+
+
+def test_code_that_was_imported_before_an_upgrade_is_not_stored_as_the_new(project):
+    old = project.load()
+    project.write(top=TRIPLED.replace("3", "4"))
+    assert (old(5), project.run()) == (15, (20, False))
+
+
+def test_an_edit_elsewhere_in_the_file_compiles_nothing(project):
+    project.run()
+    project.write(top=f"# A remark.\nUNUSED = 1\n{TRIPLED}")
+    assert project.run() == (15, True)
+
+
+def test_the_code_of_what_is_gone_is_removed(project):
+    project.write(top=f"from bottom import low\n{TRIPLED}", bottom=TRIPLED.replace("outer", "low"))
+    project.run()
+    sys.modules["bottom"].low(1)
+    project.files()[0].with_name("top.outer-4.py311.1.nbc").touch()
+    (project.folder / "bottom.py").unlink()
+    project.write(top=TRIPLED.replace("outer", "renamed"))
+    project.forget()
+    assert importlib.import_module("top").renamed(1) == 3
+    assert [file.name.split(".")[:2] for file in project.files()] == [["top", "renamed"]]
 
 
 DAMAGES = {
     "empty": lambda data: b"",
     "cut": lambda data: data[: len(data) // 2],
     "noise": lambda data: bytes(byte ^ 0x55 for byte in data),
-    "a hole": lambda data: data[: len(data) // 5] + bytes(40) + data[len(data) // 5 + 40 :],
+    "a hole": lambda data: data[: len(data) // 5] + b"\xff" * 40 + data[len(data) // 5 + 40 :],
 }
 
 
-@pytest.mark.parametrize(("damage", "suffix"), list(itertools.product(DAMAGES, ["nbi", "nbc"])))
-def test_a_damaged_file_is_written_anew(run, damage, suffix, tmp_path):
-    assert [run(), run()] == [False, True]
-    (file,) = tmp_path.rglob(f"*.{suffix}")
+@pytest.mark.parametrize("damage", DAMAGES)
+def test_a_damaged_file_is_written_anew(project, damage):
+    project.run()
+    (file,) = project.files()
     file.write_bytes(DAMAGES[damage](file.read_bytes()))
-    assert [run(), run()] == [False, True]
+    assert [project.run(), project.run()] == [(15, False), (15, True)]
 
 
-def test_the_code_for_other_types_is_not_taken(run, tmp_path):
-    assert [run(5), run(0.5)] == [False, False]
-    first, second = sorted(tmp_path.rglob("*.nbc"))
-    second.write_bytes(first.read_bytes())
-    assert [run(0.5), run(0.5), run(5)] == [False, True, True]
+def test_the_code_for_other_types_is_not_taken(project):
+    project.run(5)
+    (whole,) = project.files()
+    project.run(0.5)
+    (real,) = set(project.files()) - {whole}
+    real.write_bytes(whole.read_bytes())
+    assert [project.run(0.5), project.run(0.5), project.run(5)] == [(1.5, False), (1.5, True), (15, True)]
 
 
-@pytest.mark.parametrize("refused", ["_save_index", "_save_data"])
-def test_a_full_disk_is_no_error(run, refused, monkeypatch):
-    def full(*_):
-        raise OSError(28, "No space left on device")
+def test_a_full_disk_is_no_error_and_keeps_no_part(project):
+    resource = pytest.importorskip("resource")
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (500, limits[1]))
+    try:
+        outcome = project.run()
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert (outcome, project.files()) == ((15, False), [])
 
-    with monkeypatch.context() as patch:
-        patch.setattr(IndexDataCacheFile, refused, full)
-        assert [run(), run()] == [False, False]
-    assert [run(), run()] == [False, True]
+
+def test_every_kernel_has_the_same_fingerprint_in_another_process():
+    """One that took in an address or the order of a set would be compiled in every run."""
+    program = """
+import gc, importlib, pathlib, numba
+from linsolve.sparse.compiling import KernelCache
+from linsolve.sparse.fingerprint import fingerprint
+for file in sorted([*pathlib.Path("linsolve").rglob("*.py"), *pathlib.Path("sparsecp").rglob("*.py")]):
+    if "\\nfrom linsolve.sparse.compiling" in file.read_text(encoding="utf-8"):
+        importlib.import_module(".".join(file.with_suffix("").parts))
+kernels = [each for each in gc.get_objects() if type(each) is numba.core.registry.CPUDispatcher]
+print(*sorted(f"{k.__name__}:{fingerprint(k)}" for k in kernels if isinstance(k._cache, KernelCache)))
+"""
+    command = [sys.executable, "-c", program]
+    first, second = (subprocess.check_output(command, cwd=ROOT).split() for _ in range(2))
+    assert len(first) > 100 and first == second
