@@ -7,6 +7,7 @@ import scipy.sparse as sp
 
 from linsolve.options import LinearOptions
 from linsolve.protocol import Backend, Matrix, Solution, Statistics, Vector
+from linsolve.sparse.matrices import check_indices
 from linsolve.stopwatch import Stopwatch, loading
 from linsolve.strategy import Strategy
 
@@ -44,6 +45,7 @@ class LinearSolver:
         """Take J, sparse or dense. With the pattern and symmetry of the last one, the analysis is kept."""
         if np.iscomplexobj(matrix):
             raise TypeError("J is complex; only real systems can be solved")
+        check_indices(matrix, "J")
         matrix = sp.csr_array(matrix, dtype=np.float64, copy=True)
         if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
             raise ValueError(f"J must be square, but has shape {matrix.shape}")

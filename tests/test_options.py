@@ -29,7 +29,6 @@ def test_keywords_override_only_what_they_name(tmp_path):
     "saved",
     [
         CONFIG.encode("utf-8-sig"),
-        CONFIG.encode("utf-16"),
         CONFIG.replace("\n", "\r\n\r\n").encode(),
         CONFIG.upper().encode(),
         CONFIG.replace("linear_solver", "linear-solver").encode(),

@@ -1,5 +1,7 @@
 """Operations on canonical CSR arrays that share the pattern, and so copy little."""
 
+from typing import Any
+
 import numpy as np
 import scipy.sparse as sp
 
@@ -13,6 +15,44 @@ SMALLEST_COMPILED = 1_500_000
 ROUNDED_SUMS, SHORT_SUM, LONGEST_SUM = 1e-13, 100, 10_000
 # No choice depends on how much larger than this an asymmetry is. It mostly shows within this many rows.
 GROSS, FIRST_ROWS = 0.1, 1000
+
+
+def check_indices(matrix: Any, name: str) -> None:
+    """Refuse a user's sparse matrix, of any format, that points outside itself. Anything else passes.
+
+    SciPy's constructors check only some formats, and its compiled routines trust what they are given.
+    """
+    layout = matrix.format if sp.issparse(matrix) else None
+    if layout == "lil":
+        sound = (
+            list(map(len, matrix.rows)) == list(map(len, matrix.data)) and len(matrix.rows) == matrix.shape[0]
+        )
+        sound = sound and _within(matrix.tocsr().indices, matrix.shape[1])
+    elif layout == "coo":
+        axes = zip(matrix.coords, matrix.shape, strict=True)
+        sound = all(indices.size == matrix.data.size and _within(indices, size) for indices, size in axes)
+    elif layout == "dok":
+        keys = np.reshape(list(matrix.keys()), (-1, matrix.ndim))
+        sound = all(map(_within, keys.T, matrix.shape))
+    elif layout in ("csr", "csc", "bsr"):
+        grid = np.floor_divide((1, *matrix.shape)[-2:], matrix.blocksize if layout == "bsr" else 1)
+        lines, width = grid[::-1] if layout == "csc" else grid
+        pointers, stored = matrix.indptr, min(len(matrix.indices), len(matrix.data))
+        sound = pointers.size == lines + 1 and pointers[0] == 0 and pointers[-1] <= stored
+        sound = (
+            sound and (pointers[1:] >= pointers[:-1]).all() and _within(matrix.indices[: pointers[-1]], width)
+        )
+    else:
+        return
+    if not sound:
+        raise ValueError(
+            f"{name} has indices outside its shape {matrix.shape}, or pointers that decrease or do not match its"
+            " entries; indices count from 0"
+        )
+
+
+def _within(indices: Vector, size: int) -> bool:
+    return not indices.size or bool(indices.min() >= 0 and indices.max() < size)
 
 
 def asymmetry(matrix: Matrix, row_sizes: Vector) -> float:

@@ -95,7 +95,7 @@ def read_named(source: Source, name: str) -> Any:
     archive = Archive(source)
     if {"data", "shape", "format"} <= archive.members.keys() <= _MATRIX_NAMES:
         return _sparse(source, archive)
-    return archive[next(iter(archive.members)) if len(archive.members) == 1 else name]
+    return archive[stored.chosen_name(source, name, archive.members)]
 
 
 def write_problem(path: Path, problem: LCP) -> None:

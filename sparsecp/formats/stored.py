@@ -1,17 +1,19 @@
 """Build matrices and problems from arrays that came out of a file, trusting none of them."""
 
 import contextlib
+import difflib
 import math
-import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
+from sparsecp.formats.names import vector_named, vectors_mentioned
 from sparsecp.problems.arrays import Matrix, Vector
 from sparsecp.problems.problem import LCP
+from sparsecp.text.cautions import warn
 from sparsecp.text.source import FormatError, Source
 
 # A file has the oldest version that holds it, so that earlier releases read what they can, and refuse the rest.
@@ -19,6 +21,8 @@ FORMAT_VERSION, FRICTION_VERSION = 1, 2
 
 _ALIASES = {"lb": "lower", "ub": "upper"}
 PARTS = ("q", "lower", "upper", "near_null_space")
+# What other solvers call bounds, and friction.
+_CUSTOMARY = {"l", "u", "lo", "hi", "up", "xl", "xu", "lbx", "ubx", "lbound", "ubound", "bounds", "mu"}
 
 
 @dataclass(frozen=True)
@@ -59,12 +63,32 @@ def part_names(source: Source, names: Iterable[str]) -> dict[str, str]:
     return found
 
 
-def warn_unused(source: Source, unused: set[str], known: Iterable[str]) -> None:
-    """A misspelt bound would otherwise change the problem unnoticed."""
-    if unused:
-        warnings.warn(
-            f"{source.path}: ignoring {listed(unused)}; the names read are {', '.join(known)}", stacklevel=2
+def warn_unused(
+    source: Source, unused: set[str], known: Collection[str], customary: Collection[str] = ()
+) -> None:
+    """A saved workspace has other variables, but one that may be meant as a part of the problem is refused."""
+    reading = f"the names read are {', '.join(known)}"
+    if meant := [name for name in unused if name in customary or _may_be_meant(name, known)]:
+        raise source.error(
+            f"{listed(meant)} would be left out of the problem; rename or delete it: {reading}"
         )
+    if unused:
+        warn(f"{source.path}: ignoring {listed(unused)}; {reading}")
+
+
+def _may_be_meant(name: str, known: Collection[str]) -> bool:
+    misspelt = difflib.get_close_matches(name.lower(), [word for word in known if len(word) > 1], cutoff=0.75)
+    return bool(misspelt or name.lower() in _CUSTOMARY or vectors_mentioned(name) & {"lower", "upper"})
+
+
+def chosen_name(source: Source, name: str, names: Collection[str]) -> str:
+    """Of a file's arrays, the one called `name`; or the only one, unless that is named as another vector."""
+    fitting = [other for other in names if vector_named(other) == name]
+    if name in names or len(fitting) == 1:
+        return name if name in names else fitting[0]
+    if len(names) == 1 and name in (vectors_mentioned(only := min(names)) or {name}):
+        return only
+    raise source.error(f"the array {name!r} is missing; it holds {listed(names)}")
 
 
 def listed(names: Iterable[str]) -> str:

@@ -1,7 +1,6 @@
 """Road networks in the TNTP format: a file of links and a file of trips, with nodes counted from 1."""
 
 import re
-import warnings
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -19,6 +18,8 @@ from sparsecp.text.source import PathLike, Source
 _TAG = re.compile(rb"^[ \t]*+<([^<>\n]*+)>(.*)", re.MULTILINE)
 _LINK_COLUMNS = ("tail", "head", "capacity", "length", "free-flow time", "B", "power")
 _TOLL_COLUMN = 8
+# How the comment above the links heads the columns that could change places unnoticed.
+_HEADINGS = (rb"capacity", rb"length", rb"free.?flow|fftt?", rb"\bb\b", rb"power", rb"speed", rb"toll")
 # A stated total was itself summed in floating point.
 _SUM_ROUNDING = 1e-9
 _TOLL, _DISTANCE, _MULTIPLIER = "toll factor", "distance factor", "demand multiplier"
@@ -104,6 +105,7 @@ def parse_network(source: Source, factors: Factors | None = None) -> Network:
     stored.check_shape(source, "the network", (nodes, nodes))
     if zones > nodes or first_thru_node > nodes + 1:
         raise source.error(f"the zones and the first thru node must be among the {nodes} nodes")
+    _check_headings(file)
     refuse_surplus(source, file.body, _MOST_COLUMNS * links, f"<NUMBER OF LINKS> is {links}")
     text = file.body.replace(b";", b" ")
     first = re.search(rb"\S.*", text)
@@ -158,11 +160,15 @@ class _Sections:
     def __init__(self, source: Source) -> None:
         self.source = source
         self.tags: dict[str, tuple[bytes, int]] = {}
-        text = re.sub(rb"~.*", b"", plain(source.utf8()).lower())
+        self.whole = plain(source.utf8()).lower()
+        text = re.sub(rb"~.*", b"", self.whole)
         line, position = 1, 0
         for match in _TAG.finditer(text):
             line, position = line + text.count(b"\n", position, match.start()), match.start()
-            key, value = " ".join(match[1].decode(errors="replace").split()), match[2].strip(b" \t;")
+            key, value = (
+                " ".join(match[1].replace(b"_", b" ").decode(errors="replace").split()),
+                match[2].strip(b" \t;"),
+            )
             if key == "end of metadata":
                 self.body = b"\n" * (line - 1) + text[match.end() :]
                 return
@@ -199,6 +205,17 @@ class _Sections:
         check_ending(self.source, self.body)
 
 
+def _check_headings(file: _Sections) -> None:
+    """The format fixes the order of the columns, so a file that heads them otherwise would be misread."""
+    first_link = re.search(rb"\S", file.body)
+    above = file.body.count(b"\n", 0, first_link.start() if first_link else 0)
+    heading = b"\n".join(file.whole.split(b"\n", above)[:above]).rstrip().rpartition(b"\n")[2]
+    places = [match.start() for word in _HEADINGS if (match := re.search(word, heading))]
+    if len(places) > len(_HEADINGS) / 2 and places != sorted(places):
+        order = ", ".join(_LINK_COLUMNS)
+        raise file.source.error(f"the columns are headed {shown(heading)}, but must be {order}, speed, toll")
+
+
 def _trip_layout(words: Words) -> tuple[Vector, Vector]:
     """Where 'origin' and ':' are, having checked that every word belongs to one of them."""
     headings, colons = np.flatnonzero(words.all == b"origin"), np.flatnonzero(words.all == b":")
@@ -222,7 +239,7 @@ def _not_negative(table: Rows, column: int, what: str) -> Vector:
 
 
 def _check_total(file: _Sections, trips: Vector, complete: bool) -> None:
-    """The stated total is all that can reveal a file of trips that was cut between two entries."""
+    """The stated total is all that can reveal trips that were lost or mistyped."""
     if "total od flow" not in file.tags:
         return
     stated = float(file.value("total od flow").numbers(0, "<TOTAL OD FLOW>")[0])
@@ -234,9 +251,13 @@ def _check_total(file: _Sections, trips: Vector, complete: bool) -> None:
     )
     with np.errstate(over="ignore"):
         total = float(trips.sum())
-    if abs(total - stated) <= last_digit / 2 + _SUM_ROUNDING * stated:
-        return
-    cause = f"<TOTAL OD FLOW> is {stated:.12g}, but the trips add up to {total:.12g}"
-    if total < stated and not complete:
-        raise file.source.error(f"{cause}; the file is cut short, or that line must be corrected", line)
-    warnings.warn(str(file.source.error(cause, line)), stacklevel=2)
+        # Entries that were rounded after the total was taken err like a random walk.
+        step = next((10.0**-k for k in range(7) if np.array_equal(trips.round(k), trips)), 0.0)
+    rounding = step * np.count_nonzero(trips) ** 0.5 if complete and step < 1 else 0.0
+    if abs(total - stated) > last_digit / 2 + rounding + _SUM_ROUNDING * stated:
+        fault = "the file is cut short" if total < stated and not complete else "an entry is wrong"
+        raise file.source.error(
+            f"<TOTAL OD FLOW> is {stated:.12g}, but the trips add up to {total:.12g};"
+            f" {fault}, or that line must be corrected or deleted",
+            line,
+        )

@@ -7,6 +7,8 @@ import scipy.sparse as sp
 
 from linsolve.protocol import Matrix as Matrix
 from linsolve.protocol import Vector as Vector
+from linsolve.sparse.matrices import check_indices
+from sparsecp.problems.labels import check_labels
 
 # Modelling systems write infinity as 1e20, and some files as slightly less.
 INFINITE_BOUND = 1e19
@@ -17,6 +19,7 @@ ROUNDING = 16 * float(np.finfo(float).eps)
 def real_array(value: Any, name: str) -> Vector:
     """Return a dense float64 copy of `value`."""
     if sp.issparse(value):
+        check_indices(value, name)
         value = cast(Any, value).toarray()
     if np.ma.is_masked(value):
         raise ValueError(f"{name} has masked entries; fill them first")
@@ -55,6 +58,8 @@ def as_matrix(
     value: Any, name: str, *, square: bool = True, finite: bool = True, keep_zeros: bool = False
 ) -> Matrix:
     """Return `value` as a CSR array with sorted indices and no duplicates, 32-bit where that fits."""
+    if square:
+        check_labels({name: value})
     matrix = _sparse_copy(value, name) if sp.issparse(value) else _dense_copy(value, name)
     if square and matrix.shape[0] != matrix.shape[1]:
         raise ValueError(f"{name} must be square, but has shape {matrix.shape}")
@@ -124,19 +129,15 @@ def _sparse_copy(value: Any, name: str) -> Matrix:
         raise TypeError(f"{name} is {kind}; only real problems can be solved")
     if value.ndim != 2:
         raise ValueError(f"{name} must be a matrix, but has shape {value.shape}")
+    check_indices(value, name)
     if value.format == "coo":
         # To float first: duplicates of a small integer type would overflow as they are summed.
         return sp.csr_array((value.data.astype(np.float64), (value.row, value.col)), shape=value.shape)
     if value.format not in ("csr", "csc"):
         return sp.csr_array(value.tocsr(), dtype=np.float64)
-    # SciPy's compiled routines trust the indices, and crash on bad ones.
-    width = value.shape[1 if value.format == "csr" else 0]
-    indices, indptr = value.indices, value.indptr
-    if (indices.size and (indices.min() < 0 or indices.max() >= width)) or (indptr[1:] < indptr[:-1]).any():
-        raise ValueError(f"{name} has indices outside its shape {value.shape}, or row pointers that decrease")
     kind_of_array = sp.csr_array if value.format == "csr" else sp.csc_array
     return kind_of_array(
-        (value.data.astype(np.float64), indices.copy(), indptr.copy()), shape=value.shape
+        (value.data.astype(np.float64), value.indices.copy(), value.indptr.copy()), shape=value.shape
     ).tocsr()
 
 

@@ -1,1 +1,1 @@
-"""Text in and out: files in any encoding, and tables for a terminal or a page."""
+"""Text in and out: files as people save them, and tables for a terminal or a page."""

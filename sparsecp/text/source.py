@@ -1,4 +1,4 @@
-"""Open a file however it was saved: compressed or not, in any Unicode encoding, with any line ends."""
+"""Open a file however it was saved: compressed or not, with any line ends. Text is UTF-8."""
 
 import codecs
 import importlib
@@ -22,13 +22,6 @@ _CHUNK = 2**20
 _HEAD = 4096
 
 _COMPRESSIONS = {b"\x1f\x8b": "gzip", b"BZh": "bz2", b"\xfd7zXZ\x00": "lzma"}
-# The mark of UTF-32 LE begins with that of UTF-16 LE, so it comes first.
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 
 
 class FormatError(ValueError):
@@ -78,50 +71,30 @@ class Source:
                 line,
             )
 
-    def text(self) -> str:
-        """The contents as text, with \\n for every line end.
-
-        Bytes of a legacy code page become U+FFFD. That is harmless in a comment, and no number holds it.
-        """
-        return self.utf8().decode("utf-8", errors="replace")
-
     def utf8(self) -> bytes:
-        """Like `text`, but as bytes, which spares a large file a copy."""
-        encoding = self._encoding()
-        self._refuse_binary(self.head if encoding is None else b"")
+        """The contents, with \\n for every line end. As bytes, which spares a large file a copy."""
         self.stream.seek(0)
-        data = self.stream.read(self.size)
-        if encoding is not None:
-            try:
-                data = data.decode(encoding).encode()
-            except UnicodeError as error:
-                raise self.error(f"the {encoding.upper()} text is damaged or cut short") from error
-        data = data.removeprefix(codecs.BOM_UTF8).removeprefix(codecs.BOM_UTF8)  # some editors add a second
+        data = self.stream.read(self.size).removeprefix(codecs.BOM_UTF8)
         if b"\r" in data:
             data = data.replace(b"\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")  # or \r\r\n
-        self._refuse_binary(data)
+        if (position := data.find(b"\0")) >= 0:
+            raise self._not_utf8("a zero byte, as UTF-16 and binary files do", data, position)
         return data.removesuffix(b"\x1a")  # the end-of-file mark of DOS
+
+    def decoded(self, data: bytes) -> str:
+        """What `utf8` gave, as text."""
+        try:
+            return data.decode("utf-8")
+        except UnicodeDecodeError as error:
+            raise self._not_utf8("a character of another encoding", data, error.start) from None
 
     def opening(self) -> str:
         """The first few lines as text, for telling the format. It does not fail on a binary file."""
-        return self.head.decode(self._encoding() or "utf-8", errors="replace").lstrip("\ufeff")
+        return self.head.decode("utf-8-sig", errors="replace")
 
-    def _encoding(self) -> str | None:
-        """The name of the encoding where it is not a superset of ASCII."""
-        for mark, encoding in _MARKS.items():
-            if self.head.startswith(mark):
-                return encoding
-        # Without a mark, UTF-16 shows by a zero in every other byte of its ASCII characters.
-        even, odd = self.head[0::2].count(0), self.head[1::2].count(0)
-        if max(even, odd) > 0.4 * len(self.head) and min(even, odd) == 0:
-            return "utf-16-le" if odd else "utf-16-be"
-        return None
-
-    def _refuse_binary(self, data: bytes) -> None:
-        position = data.find(b"\0")
-        if position >= 0:
-            line = data.count(b"\n", 0, position) + 1
-            raise self.error("a zero byte shows that this is not a text file, or is damaged", line)
+    def _not_utf8(self, what: str, data: bytes, position: int) -> FormatError:
+        line = data.count(b"\n", 0, position) + 1
+        return self.error(f"this is not UTF-8 text, since it has {what}; save it as UTF-8", line)
 
     def _unpack(self) -> None:
         status = os.fstat(self.stream.fileno())
@@ -170,9 +143,12 @@ class Source:
 
 
 def read_text(path: PathLike, max_bytes: float | None = None) -> str:
-    """Return a text file's contents, decompressed and decoded, with \\n for every line end."""
+    """Return a text file's contents, decompressed, with \\n for every line end.
+
+    A byte that is not UTF-8 becomes U+FFFD, which does no harm in a comment or a name that is only shown.
+    """
     with Source(path, max_bytes) as source:
-        return source.text()
+        return source.utf8().decode("utf-8", errors="replace")
 
 
 def _spelled(size: float) -> str:

@@ -29,7 +29,6 @@ def matrix(tmp_path, contents):
         TIDY.upper(),
         TIDY.rstrip(),
         "\n  " + TIDY.replace("\n", " \r\n\r\n").replace(" ", "\t"),
-        TIDY.encode("utf-16"),
         TIDY.encode("utf-8-sig"),
         TIDY.replace("a comment", "Träger, 1,5 m").encode("cp1252"),
         gzip.compress(TIDY.encode()),

@@ -49,9 +49,10 @@ def test_an_npy_file_is_a_dense_matrix(tmp_path):
     assert np.array_equal(sparsecp.read(tmp_path / "M.npy", Q).M.toarray(), M)
 
 
-def test_a_misspelt_bound_is_pointed_out(tmp_path):
-    with pytest.warns(UserWarning, match="ignoring 'uper'"):
-        read(tmp_path, **ARRAYS, uper=1)
+@pytest.mark.parametrize("name", ["uper", "u", "lower_bounds", "x_max", "xl", "mu"])
+def test_an_array_that_may_be_meant_is_never_left_out(tmp_path, name):
+    with pytest.raises(FormatError, match=f"'{name}' would be left out"):
+        read(tmp_path, **ARRAYS, **{name: 1})
 
 
 @pytest.mark.parametrize(

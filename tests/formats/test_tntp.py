@@ -43,7 +43,7 @@ def parsed(tmp_path, net=NET, trips=TRIPS, save=str.encode):
     "save",
     [
         str.encode,
-        lambda text: text.swapcase().replace("\n", " \r\n\r\n").encode("utf-16"),
+        lambda text: text.swapcase().replace("\n", " \r\n\r\n").encode(),
         lambda text: bz2.compress(text.replace(".", ",").encode("utf-8-sig")),
         lambda text: text.replace("2.5", "2.5D0").replace(" : ", ":").rstrip().encode(),
         lambda text: ("A title\n" + text.replace(";", "")).encode(),
@@ -80,7 +80,7 @@ def tagged(text, tags):
     ("in_net", "in_trips", "weights", "direct"),
     [
         ("<TOLL FACTOR> 1", "", {}, 8),
-        ("", "<toll factor> 1", {}, 8),
+        ("", "<toll_factor> 1", {}, 8),
         ("<TOLL FACTOR> 0.5", "<TOLL FACTOR> 5e-1\n<DISTANCE FACTOR> 2", {}, 11),
         ("<TOLL FACTOR> 1", "<TOLL FACTOR> 2", {"toll_weight": 0}, 6),
         ("<TOLL FACTOR> 9\n<DISTANCE FACTOR> 2", "", {"toll_weight": 0.5}, 11),
@@ -138,10 +138,18 @@ def test_a_truncated_file_is_never_half_read(tmp_path):
                 parsed(tmp_path, **{file: whole[:length]})
 
 
-def test_a_rounded_total_passes_and_an_outdated_one_warns(tmp_path):
+def test_a_total_may_differ_only_by_rounding(tmp_path):
     assert parsed(tmp_path, trips=TRIPS.replace("22.5", "2.3e+001"))[1].sum() == 22.5
-    with pytest.warns(UserWarning, match="add up to 32.5"):
-        parsed(tmp_path, trips=TRIPS.replace("20.0", "30.0"))
+    whole = TRIPS + "1 : 0.1; 2 : 0.1;\n"
+    assert parsed(tmp_path, trips=whole.replace("22.5", "22.6123"))[1].sum() == pytest.approx(22.7)
+    for trips in TRIPS.replace("20.0", "30.0"), whole.replace("20.0", "2.0"):
+        with pytest.raises(FormatError, match="line 2: .* add up to .* an entry is wrong"):
+            parsed(tmp_path, trips=trips)
+
+
+def test_columns_headed_in_another_order_are_refused(tmp_path):
+    with pytest.raises(FormatError, match="the columns are headed '~ tail head length capacity"):
+        parsed(tmp_path, net=NET.replace("capacity length", "length capacity"))
 
 
 def test_missing_or_swapped_files_are_explained(tmp_path):

@@ -77,7 +77,7 @@ def test_every_spelling_gives_the_same_vector(tmp_path, spelling):
         ("a,q\n1,2\n3,4,5\n", 2, "line 3: expected 2 cells"),
         ("q,q\n1,2\n", 1, "two columns"),
         ("5 6\n7 8\n", 4, "there are 2 columns"),
-        ("x,y\n0.0,1.5\n1.0,0.0\n", 2, "there are 2 columns"),
+        ("x,y\n0.0,1.5\n1.0,0.0\n", 2, "the numbers are headed 'y'"),
         ("1\n2 3\n", None, "line 2: this line has 2 numbers"),
         ("1\n2\n", 3, "must have 3 entries, but the file holds 2"),
         ("", None, "no line holds"),
@@ -96,10 +96,13 @@ def test_the_expected_length_settles_a_lone_comma(tmp_path):
     assert read_vector(tmp_path / "q", 2).tolist() == [1, 5]
 
 
-def test_a_last_number_that_may_be_cut_is_pointed_out(tmp_path):
+def test_a_last_number_far_shorter_than_the_others_is_taken_for_a_cut(tmp_path):
     (tmp_path / "q").write_text("0.123456789\n0.12345678901\n0.12")
-    with pytest.warns(UserWarning, match="line 3: .*cut short"):
-        assert read_vector(tmp_path / "q")[-1] == 0.12
+    with pytest.raises(FormatError, match="line 3: .*cut short"):
+        read_vector(tmp_path / "q")
+    for values in np.random.default_rng(0).normal(size=(30, 20)).tolist():
+        (tmp_path / "q").write_text("\n".join(map(str, values)))
+        assert read_vector(tmp_path / "q").tolist() == values
 
 
 def test_bounds_may_be_infinite(tmp_path):
@@ -115,6 +118,15 @@ def test_binary_files_hold_vectors_too(tmp_path):
     (tmp_path / "e.npy.gz").write_bytes(gzip.compress((tmp_path / "a.npy").read_bytes()))
     for path in tmp_path.iterdir():
         assert read_vector(path, 3, name="q").tolist() == Q
+
+
+def test_an_array_named_as_one_bound_is_not_the_other(tmp_path):
+    np.savez(tmp_path / "a.npz", upper=Q)
+    scipy.io.savemat(tmp_path / "b.mat", {"ub": Q})
+    for path in tmp_path.iterdir():
+        assert read_vector(path, 3, name="upper").tolist() == Q
+        with pytest.raises(FormatError, match="'lower' is missing; it holds 'u"):
+            read_vector(path, 3, name="lower")
 
 
 @pytest.mark.parametrize(

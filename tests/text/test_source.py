@@ -17,11 +17,9 @@ COMPRESSORS = [gzip.compress, bz2.compress, lzma.compress]
 
 @pytest.mark.parametrize("compress", [bytes, *COMPRESSORS])
 @pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
-def test_encoding_line_ends_and_compression_change_nothing(tmp_path, line_end, compress):
+def test_a_mark_line_ends_and_compression_change_nothing(tmp_path, line_end, compress):
     saved = TEXT.replace("\n", line_end)
-    unmarked = [saved.encode(encoding) for encoding in ("utf-8", "utf-16-le", "utf-16-be")]
-    marked = [("\ufeff" + saved).encode(f"utf-{e}") for e in ("8", "16-le", "16-be", "32-le", "32-be")]
-    for contents in unmarked + marked:
+    for contents in saved.encode(), saved.encode("utf-8-sig"):
         (tmp_path / "file").write_bytes(compress(contents))
         assert read_text(tmp_path / "file") == TEXT
 
@@ -41,7 +39,8 @@ def test_a_truncated_archive_is_never_half_read(tmp_path, compress):
 
 
 @pytest.mark.parametrize(
-    ("contents", "message"), [(TEXT.encode("utf-16")[:-1], "UTF-16 text is damaged"), (b"1\n2\0\n", "line 2")]
+    ("contents", "message"),
+    [(TEXT.encode("utf-16"), "not UTF-8.*UTF-16.*save it as UTF-8"), (b"1\n2\0\n", "line 2")],
 )
 def test_what_is_not_text_is_refused(tmp_path, contents, message):
     (tmp_path / "file").write_bytes(contents)

@@ -8,7 +8,6 @@ from sparsecp.formats import hdf5, stored
 from sparsecp.formats.contact.friction import ROLLING, Contacts
 from sparsecp.problems.arrays import Matrix, Vector
 from sparsecp.problems.problem import Problem
-from sparsecp.text.cautions import warn
 from sparsecp.text.source import Source
 
 # A matrix's `nz` is its number of triplets, or one of these.
@@ -86,9 +85,9 @@ def _matrix(tree: hdf5.Tree, path: str, rows_in_p: bool | None) -> Matrix:
         tree.source, path, (rows, columns), first[:count], second[:count], x[:count]
     )
     if rows_in_p is None and _differs_if_swapped(matrix):
-        warn(
-            f"{tree.source.path}: nothing tells which index of the triplets of {path} is the row. Took i, as in the"
-            " published files; fclib.h says p. If that was meant, swap the two, or store compressed rows."
+        raise tree.source.error(
+            f"nothing tells which index of the triplets of {path} is the row: fclib.h says p, and the published"
+            " files have it in i. Store the matrix as compressed rows or columns"
         )
     return matrix
 

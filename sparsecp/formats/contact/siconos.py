@@ -1,7 +1,7 @@
 """The text files of Siconos: streams of numbers, which do not say what kind of problem they hold."""
 
+import itertools
 import re
-import warnings
 from typing import TypeVar
 
 import numpy as np
@@ -13,7 +13,6 @@ from sparsecp.formats.contact.siconos_stream import Stream
 from sparsecp.formats.text.numerals import NUMBER
 from sparsecp.problems.arrays import Matrix, Vector
 from sparsecp.problems.problem import Problem
-from sparsecp.text.cautions import warn
 from sparsecp.text.source import Source
 
 # The two copies of a mixed LCP may be printed with different numbers of digits.
@@ -24,11 +23,9 @@ def read_lcp(source: Source) -> stored.LinearParts:
     """Read n, M and q."""
     stream = Stream(source)
     M, q = _matrix_and_vector(stream, stream.integer("the number of unknowns"))
-    rest = stream.peek(2 * q.size + 1)
-    if q.size and len(rest) == 2 * q.size and all(re.fullmatch(NUMBER, word) for word in rest):
-        warnings.warn(
-            f"{source.path}: ignoring {len(rest)} numbers after q; if they are bounds, use siconos-relay",
-            stacklevel=2,
+    if q.size and len(_further_numbers(stream, 2 * q.size + 1)) == 2 * q.size:
+        raise source.error(
+            f"{2 * q.size} numbers follow q; if they are bounds, use siconos-relay, and if not, delete them"
         )
     stream.finish()
     return stored.LinearParts(M, q)
@@ -63,8 +60,8 @@ def read_mlcp(source: Source) -> stored.LinearParts:
         if not whole:
             M, q = copy
         elif free[:equalities].all() and not (_agree(M, copy[0]) and _agree(q, copy[1])):
-            warnings.warn(
-                f"{source.path}: its two copies of the problem differ; using the first", stacklevel=2
+            raise source.error(
+                "its two copies of the problem differ; set the storage flag of the second to 0 to take the first"
             )
     stream.finish()
     return stored.LinearParts(M, q, np.where(free, -np.inf, 0.0))
@@ -88,17 +85,20 @@ def read_contact(source: Source, frictionless: bool = False) -> Problem:
 
 
 def _coefficients(source: Source, stream: Stream, dimension: int, count: int) -> Vector:
-    """Rolling in the plane has three unknowns too, but a second list. One extra number may end any file."""
+    """Rolling in the plane has three unknowns too, but a second list. A flag, 0 or 1, may end any file."""
     mu = stream.numbers(count, "mu")
-    rest = stream.peek(count + 1) if dimension == 3 else []
-    if rest and len(rest) == count and all(re.fullmatch(NUMBER, word) for word in rest):
-        if count > 1:
-            raise source.error(f"{ROLLING}, which has a second list of coefficients")
-        warn(
-            f"{source.path}: ignored a number after mu. If it is for rolling friction, this is another problem."
-        )
+    rest = _further_numbers(stream, count + 2)
+    if rest[-1:] in ([b"0"], [b"1"]) and (len(rest) != count or count == 1):
+        rest.pop()
+    if dimension == 3 and rest and len(rest) == count:
+        raise source.error(f"{ROLLING}, which has a second list of coefficients")
     stream.finish()
     return mu
+
+
+def _further_numbers(stream: Stream, most: int) -> list[bytes]:
+    """Those that follow the problem, before any prose."""
+    return list(itertools.takewhile(re.compile(NUMBER).fullmatch, stream.peek(most)))
 
 
 def _matrix_and_vector(stream: Stream, n: int) -> tuple[Matrix, Vector]:

@@ -13,6 +13,8 @@ from sparsecp.problems.problem import LCP, Problem
 from sparsecp.text.source import Source
 
 _QP_NAMES = ("P", "q", "r", "A", "l", "u", "lb", "ub")
+# Constraints as quadprog, CVXOPT and qpsolvers name them.
+_OTHER_CONSTRAINTS = ("Aeq", "beq", "Aineq", "bineq", "b", "G", "h")
 _SIZES = {"n", "m", "format_version"}
 
 
@@ -38,9 +40,7 @@ def read_problem(source: Source) -> stored.LinearParts | Problem:
 def read_named(source: Source, name: str) -> Any:
     """Read the variable called `name`, or the only one that the file holds."""
     with variables(source) as found:
-        if len(found) != 1 and name not in found:
-            raise source.error(f"the variable {name!r} is missing; it holds {stored.listed(found)}")
-        return found.get(name, next(iter(found.values())))()
+        return found[stored.chosen_name(source, name, found.keys())]()
 
 
 def write_problem(path: Path, problem: LCP) -> None:
@@ -60,7 +60,7 @@ def _quadratic_program(source: Source, found: Variables) -> Problem:
     needed = {"P", "q"} | ({"A", "l", "u"} if found.keys() & {"A", "l", "u"} else set())
     if missing := needed - found.keys():
         raise source.error(f"the QP lacks {stored.listed(missing)}; it holds {stored.listed(found)}")
-    stored.warn_unused(source, found.keys() - _SIZES - set(_QP_NAMES), _QP_NAMES)
+    stored.warn_unused(source, found.keys() - _SIZES - set(_QP_NAMES), _QP_NAMES, _OTHER_CONSTRAINTS)
     value = {name: found[name]() for name in _QP_NAMES if name in found}
     # MATLAB's [] stands for "none".
     value = {name: array for name, array in value.items() if name in ("P", "q") or 0 not in np.shape(array)}

@@ -9,7 +9,6 @@ A group that is repeated possessively is atomic, `(?>…)*+`, since Python befor
 import io
 import itertools
 import re
-import warnings
 from collections.abc import Callable
 from typing import TypeAlias
 
@@ -22,6 +21,7 @@ from sparsecp.text.source import FormatError, Source
 LineOf: TypeAlias = Callable[[int], int]
 
 NUMBER = rb"[-+]?(?:(?:\d++\.?\d*+|\.\d++)(?:[eE][-+]?\d++)?|(?i:inf(?:inity)?|nan))"
+_SPELLED_NUMBER = re.compile(r"(?i)[-+]?(?:[.,]?\d[\d.,]*+(?:[de][-+]?\d++)?|inf(?:inity)?|nan)")
 # What loadtxt takes for a line that is not blank.
 _ROW = re.compile(rb"^[\t\v\f\x1c-\x20]*+.", re.MULTILINE)
 _UNCOMMENTED_ROW = re.compile(_ROW.pattern + rb"(?<!%)", re.MULTILINE)
@@ -36,6 +36,8 @@ _SMALLEST_FOR_SCIPY = 2**20
 _LARGEST_INDEX = 2**53
 # Numbers with this many characters after the point were written by a program, which would end its lines.
 _MACHINE_DECIMALS = 6
+# Printed without trailing zeros, one number in a thousand is shorter than its fellows by more than this.
+_DROPPED_ZEROS = 2
 
 
 class Rows:
@@ -189,26 +191,28 @@ def plain(text: bytes) -> bytes:
     return re.sub(rb"(?<!\d)%s|%s(?!\d{3}(?!\d))" % (space, space), b" ", text)
 
 
-def check_ending(source: Source, text: bytes) -> None:
-    """Object if the text stops, with no line end, in what looks like the front part of a number.
+def is_number(word: str) -> bool:
+    """Whether a word is meant as a number, in any spelling. `Rows` may yet refuse it."""
+    return _SPELLED_NUMBER.fullmatch(word.strip()) is not None
 
-    No count in a header can reveal that cut. Numbers of fixed width do, and others give a hint.
+
+def check_ending(source: Source, text: bytes, line: int | None = None) -> None:
+    """Refuse text that stops, with no line end, in a number that is shorter than the long ones before it.
+
+    No count in a header can reveal that cut. `line` is the file's last, where `text` is only a part.
     """
     if text[-1:].isspace():
         return
     *others, last = re.split(rb"[\s;]+", b" " * (len(text) < 400) + text[-400:])[-12:]
-    width, widths = _decimals(last), [_decimals(word) for word in others[1:] if b"." in word]
-    if not re.fullmatch(rb"[-+.,\deEdD]+", last) or max(widths, default=0) < max(
-        _MACHINE_DECIMALS, width + 1
-    ):
+    widths = [_decimals(word) for word in others[1:] if b"." in word]
+    long = [width for width in widths if width >= _MACHINE_DECIMALS]
+    if len(long) < 2 or not re.fullmatch(rb"[-+.,\deEdD]+", last):
         return
-    error = source.error(
-        f"the file stops at {shown(last)} without a line end, and looks cut short; if it is whole, add one",
-        text.count(b"\n") + 1,
-    )
-    if len(widths) > 1 and len(set(widths)) == 1:
-        raise error
-    warnings.warn(str(error), stacklevel=2)
+    if _decimals(last) < min(long) - _DROPPED_ZEROS * (len(set(widths)) > 1):
+        raise source.error(
+            f"the file stops at {shown(last)} without a line end, and looks cut short; if it is whole, add one",
+            line or text.count(b"\n") + 1,
+        )
 
 
 def shown(word: bytes) -> str:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from sparsecp.problems.arrays import Vector, as_matrix, real_array
+from sparsecp.problems.labels import axes_of, spelled
 
 # Node numbers pass through floating point, which holds every integer below this.
 LARGEST_NODE = 2**53
@@ -54,7 +55,7 @@ def checked_network(tails: Any, heads: Any, demand: Any, first_thru_node: Any) -
         raise TypeError(f"first_thru_node must be an integer, not {first_thru_node!r}")
     if first_thru_node < 0:
         raise ValueError(f"first_thru_node must not be negative, but is {first_thru_node}")
-    starts, ends, trips = _trips(demand)
+    starts, ends, trips = _trips(demand, has_node_0=bool((tails == 0).any() or (heads == 0).any()))
 
     names = np.unique(np.concatenate([tails, heads, starts, ends]))
     closed = int((names < first_thru_node).sum())
@@ -90,15 +91,37 @@ def _node_numbers(value: Any, name: str) -> Vector:
     return numbers.astype(np.int64)
 
 
-def _trips(demand: Any) -> tuple[Vector, Vector, Vector]:
-    table = as_matrix(demand, "demand").tocoo()
+def _trips(demand: Any, has_node_0: bool) -> tuple[Vector, Vector, Vector]:
+    """The origin, the destination and the number of the trips that leave their zone."""
+    labels = axes_of(demand)
+    zones = _labelled_zones(list(labels[0]), list(labels[1]), has_node_0) if len(labels) == 2 else None
+    table = as_matrix(demand.to_numpy() if zones else demand, "demand", square=not zones).tocoo()
+    starts, ends = (zones[0][table.row], zones[1][table.col]) if zones else (table.row, table.col)
     if (table.data < 0).any():
         k = (table.data < 0).argmax()
-        raise ValueError(
-            f"demand[{table.row[k]}, {table.col[k]}] is {table.data[k]}, but must not be negative"
-        )
-    travels = table.row != table.col
+        raise ValueError(f"demand[{starts[k]}, {ends[k]}] is {table.data[k]}, but must not be negative")
+    travels = starts != ends
     with np.errstate(over="ignore"):
         if np.isinf(table.data[travels].sum()):
             raise ValueError("the total demand overflows")
-    return table.row[travels], table.col[travels], table.data[travels]
+    return starts[travels], ends[travels], table.data[travels]
+
+
+def _labelled_zones(rows: list[Any], columns: list[Any], has_node_0: bool) -> tuple[Vector, Vector]:
+    """The node of each row and each column of a DataFrame. A CSV file's headings come as text."""
+    advice = (
+        f"demand has the row labels {spelled(rows)} and the column labels {spelled(columns)}; label both with the"
+        " zones' numbers in tails and heads, or pass demand.to_numpy() for zones 0, 1, 2, … by position"
+    )
+    try:
+        origins, destinations = (_node_numbers(np.array(axis, dtype=float), "") for axis in (rows, columns))
+    except (TypeError, ValueError):
+        raise ValueError(f"a label is no node number: {advice}") from None
+    one, other = set(origins.tolist()), set(destinations.tolist())
+    if (len(one), len(other)) != (len(rows), len(columns)):
+        raise ValueError(f"a zone occurs twice: {advice}")
+    if one != other and len(one) == len(other) and list(range(len(rows))) in (rows, columns):
+        raise ValueError(f"one axis may be labelled only by default: {advice}")
+    if has_node_0 and one == other == set(range(1, len(rows) + 1)):
+        raise ValueError(f"the zones may count from 1, while the nodes count from 0: {advice}")
+    return origins, destinations

@@ -140,9 +140,9 @@ def test_a_matrix_that_is_not_square_tells_which_index_is_the_row(h5py, tmp_path
     assert problem.forces(sparsecp.solve(problem).x) == pytest.approx(3 / (4 / 2 + 9 / 4))
 
 
-def test_triplets_that_could_be_either_way_are_warned_of_unless_they_are_symmetric(h5py, tmp_path):
-    with pytest.warns(UserWarning, match="which index of the triplets of fclib_local/W is the row"):
-        assert (sparsecp.read(saved(h5py, tmp_path, local("coo"))).M.toarray() == W).all()
+def test_triplets_that_could_be_either_way_are_refused_unless_they_are_symmetric(h5py, tmp_path):
+    with pytest.raises(FormatError, match="which index of the triplets of fclib_local/W is the row"):
+        sparsecp.read(saved(h5py, tmp_path, local("coo")))
     arrays = local() | members("W", W + W.T, "coo")
     assert (sparsecp.read(saved(h5py, tmp_path, arrays)).M.toarray() == W + W.T).all()
 

@@ -39,7 +39,7 @@ def test_every_storage_and_spelling_gives_the_same_problem(tmp_path, storage):
     for contents in [
         text,
         text + "\nA remark, 100% prose.",
-        text.upper().replace("\n", "\r\n\r\n").encode("utf-16"),
+        text.upper().replace("\n", "\r\n\r\n").encode("utf-8-sig"),
         gzip.compress(text.replace("4.5", "0.45D+01").encode()),
         text.replace("4.5", "4,5"),
     ]:
@@ -58,8 +58,8 @@ def test_a_truncated_file_is_never_half_read(tmp_path, storage):
 def test_a_relay_problem_has_both_bounds(tmp_path):
     relay = read(tmp_path, LCP + "-1 -2 -inf\n1 2 3\n", "relay")
     assert relay.lower.tolist() == [-1, -2, -np.inf] and relay.upper.tolist() == [1, 2, 3]
-    with pytest.warns(UserWarning, match="use siconos-relay"):
-        read(tmp_path, LCP + "-1 -2 -3\n1 2 3\n")
+    with pytest.raises(FormatError, match="use siconos-relay"):
+        read(tmp_path, LCP + "-1 -2 -3\n1 2 3\nA relay.\n")
 
 
 @pytest.mark.parametrize(
@@ -77,8 +77,8 @@ def test_a_mixed_problem_keeps_the_order_of_its_variables(tmp_path, text, free):
     assert lcp.lower.tolist() == [-np.inf if is_free else 0 for is_free in free]
 
 
-def test_copies_that_differ_are_pointed_out(tmp_path):
-    with pytest.warns(UserWarning, match="copies of the problem differ"):
+def test_copies_that_differ_are_refused(tmp_path):
+    with pytest.raises(FormatError, match="copies of the problem differ"):
         read(tmp_path, f"1 1 1 2\n0 1 3\n0 1\n{LCP[2:]}{FOUR_BLOCKS.replace('4.5', '7')}", "mlcp")
 
 
@@ -130,15 +130,17 @@ def test_rolling_friction_is_refused_by_name(dimension, tmp_path):
         read(tmp_path, f"{dimension} 2\n0 {n} {n}\n{n} {n}\n{numbers}\n0.3 0.3\n0.1 0.1\n", "contact")
 
 
-def test_words_are_no_second_list_and_one_number_may_be(tmp_path):
+def test_words_are_no_second_list_and_neither_is_a_flag(tmp_path):
     def text(count, ending):
         n = 3 * count
         numbers = " ".join(map(str, [*np.eye(n).ravel(), *-np.ones(n), *[0.3] * count]))
         return f"3 {count}\n0 {n} {n}\n{n} {n}\n{numbers}\n{ending}\n"
 
     assert read(tmp_path, text(2, "two spheres"), "contact").n == 6
-    with pytest.warns(UserWarning, match="rolling friction"):
-        assert read(tmp_path, text(1, "0.1"), "contact").n == 3
+    assert read(tmp_path, text(1, "1"), "contact").n == 3
+    for count, ending in (1, "0.1"), (1, "0.1 1"), (2, "0.1 0.1 0"), (2, "0.1 0.1 two spheres"):
+        with pytest.raises(FormatError, match="rolling friction"):
+            read(tmp_path, text(count, ending), "contact")
 
 
 def test_words_after_the_problem_are_not_even_split(tmp_path):

@@ -118,7 +118,7 @@ def test_names_of_another_model_are_not_used(tmp_path):
         lambda text: text.replace("\n", "\r\n").encode("utf-8-sig"),
         lambda text: text.replace("\n", "\r").encode(),
         lambda text: text.replace("\n", "\t# Größe F1 2 3 x_1\n\n").encode("latin-1"),
-        lambda text: text.replace("\nr\n", "\nS4 1 scaling_factor\n0 2.5\n  r \n").encode("utf-16"),
+        lambda text: text.replace("\nr\n", "\nS4 1 scaling_factor\n0 2.5\n  r \n").encode("utf-8-sig"),
         lambda text: gzip.compress(text.rstrip().encode()),
     ],
 )
