@@ -22,7 +22,7 @@ def check_indices(matrix: Any, name: str) -> None:
 
     SciPy's constructors check only some formats, and its compiled routines trust what they are given.
     """
-    layout = matrix.format if sp.issparse(matrix) else None
+    layout = matrix.format if bool(sp.issparse(matrix)) else None
     if layout == "lil":
         sound = (
             list(map(len, matrix.rows)) == list(map(len, matrix.data)) and len(matrix.rows) == matrix.shape[0]
