@@ -2,7 +2,6 @@
 
 import contextlib
 import csv
-import io
 import itertools
 import re
 from collections.abc import Iterator
@@ -85,7 +84,8 @@ def named_column(source: Source, text: str, heading: Heading, name: str, n: int 
 
 def _rows(source: Source, text: str, separator: str, after: int = 0) -> Iterator[tuple[int, list[str]]]:
     """The rows below line `after` that are not empty, each with its last line."""
-    lines: Iterator[str] = itertools.islice(io.StringIO(text), after, None)
+    # io.StringIO would hold four bytes for each character.
+    lines: Iterator[str] = itertools.islice(map(re.Match.group, re.finditer(r".*\n|.+", text)), after, None)
     if separator == " ":
         lines = (" ".join(line.split()) for line in lines)
     elif '" ' in text:
