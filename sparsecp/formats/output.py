@@ -7,7 +7,10 @@ import uuid
 from collections.abc import Collection, Iterator
 from pathlib import Path
 
+from linsolve.interrupts import Stops, held
 from sparsecp.text.source import PathLike
+
+_HIDDEN = ".sparsecp-"
 
 
 def check_writable(path: PathLike, suffixes: Collection[str] | None = None) -> None:
@@ -26,7 +29,8 @@ def check_writable(path: PathLike, suffixes: Collection[str] | None = None) -> N
         if not target.parent.is_dir():
             raise ValueError(f"cannot write {name}: the folder {Path(name).parent} does not exist")
         target.exists()  # fails on a name that is too long
-        _new_beside(target).unlink()
+        with held():
+            _new_beside(target).unlink()
     except OSError as error:
         raise ValueError(f"cannot write {name}: {error.strerror}") from error
 
@@ -35,12 +39,25 @@ def check_writable(path: PathLike, suffixes: Collection[str] | None = None) -> N
 def replacing(path: PathLike) -> Iterator[Path]:
     """Yield a temporary path with the same suffix, which replaces `path` if the block ends without error.
 
-    A symbolic link is followed, and an existing file's permissions are kept.
+    A symbolic link is followed, and an existing file's permissions are kept. Ctrl-C waits until the file is in
+    place. An OSError names `path`.
     """
     check_writable(path)
-    if _is_device(path):
-        yield Path(path)
-        return
+    try:
+        if _is_device(path):
+            with held(Stops.ANYWHERE):  # a pipe's reader may never come
+                yield Path(path)
+        else:
+            with held(), _through_temporary(path) as temporary:
+                yield temporary
+    except OSError as error:
+        if error.filename is not None and not os.path.basename(error.filename).startswith(_HIDDEN):
+            raise
+        raise OSError(error.errno, error.strerror or str(error), os.fspath(path)) from error
+
+
+@contextlib.contextmanager
+def _through_temporary(path: PathLike) -> Iterator[Path]:
     target = Path(os.path.realpath(path))
     temporary = _new_beside(target, Path(path).suffix)
     try:
@@ -61,6 +78,6 @@ def _is_device(path: PathLike) -> bool:
 
 def _new_beside(target: Path, suffix: str = "") -> Path:
     # Not tempfile.mkstemp, whose files only their owner can read.
-    temporary = target.with_name(f".sparsecp-{uuid.uuid4().hex}{suffix}")
+    temporary = target.with_name(f"{_HIDDEN}{uuid.uuid4().hex}{suffix}")
     temporary.touch(exist_ok=False)
     return temporary

@@ -1,5 +1,6 @@
 """Write a problem with friction as FCLIB's HDF5, and perhaps a solution beside it."""
 
+import io
 from pathlib import Path
 from typing import Any
 
@@ -39,7 +40,8 @@ def write(path: Path, problem: FrictionProblem, x: Vector | None = None, status:
     import h5py
 
     root, parts = _global(problem) if isinstance(problem, FrictionalContact) else _local(problem)
-    with h5py.File(path, "w") as file:
+    image = io.BytesIO()  # HDF5 crashes the process when it cannot write, so the disk is left to Python
+    with h5py.File(image, "w") as file:
         group = file.create_group(root)
         group["spacedim"], group["vectors/mu"] = np.array([problem.dimension], np.int32), problem.mu
         for name, part in parts.items():
@@ -55,6 +57,7 @@ def write(path: Path, problem: FrictionProblem, x: Vector | None = None, status:
                 solution["v"] = problem.displacements(x)
             if problem._ties:
                 solution["l"] = x[problem.n - problem._ties :]
+    path.write_bytes(image.getbuffer())
 
 
 def _local(problem: FrictionProblem) -> tuple[str, dict[str, Any]]:
