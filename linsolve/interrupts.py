@@ -12,7 +12,7 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext, supp
 from enum import Enum
 from functools import partial
 from types import FrameType
-from typing import ParamSpec, TypeVar
+from typing import Any, ParamSpec, TypeVar
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -40,11 +40,11 @@ _thread = _Thread()
 
 
 @contextmanager
-def held(stops: Stops = Stops.AT_THE_END) -> Iterator[None]:
+def held(stops: Stops = Stops.AT_THE_END, absorbing: bool = False) -> Iterator[None]:
     """Within the block, an interrupt is raised only where `stops` says."""
-    before, nested, handlers = _thread.stops, _thread.within_block, {}
+    before, nested, was_absorbing, handlers = _thread.stops, _thread.within_block, _thread.absorbing, {}
     try:
-        _thread.stops, _thread.within_block = stops, True
+        _thread.stops, _thread.within_block, _thread.absorbing = stops, True, absorbing or was_absorbing
         for number in () if nested else SIGNALS:
             if callable(handler := signal.getsignal(number)):
                 handlers[number] = handler, (holding := partial(_hold, handler))
@@ -58,7 +58,9 @@ def held(stops: Stops = Stops.AT_THE_END) -> Iterator[None]:
                     signal.signal(number, handler)
         finally:
             pending = _thread.pending
-            _thread.stops, _thread.within_block = before, nested
+            _thread.stops, _thread.within_block, _thread.absorbing = before, nested, was_absorbing
+            if absorbing and not was_absorbing and isinstance(pending, KeyboardInterrupt):
+                pending = None
             _thread.pending = pending if nested else None
         if pending is not None and before is Stops.ANYWHERE:
             raise pending
@@ -69,17 +71,9 @@ def deferred() -> AbstractContextManager[None]:
     return held(Stops.AT_CHECKS) if _thread.stops is Stops.ANYWHERE else nullcontext()
 
 
-@contextmanager
-def absorbed() -> Iterator[None]:
-    """`held`, for a block whose result tells of Ctrl-C, so that it is not raised. In nested ones, the outermost's."""
-    with held():
-        nested, _thread.absorbing = _thread.absorbing, True
-        try:
-            yield
-        finally:
-            _thread.absorbing = nested
-        if not nested and isinstance(_thread.pending, KeyboardInterrupt):
-            _thread.pending = None
+def absorbed() -> AbstractContextManager[None]:
+    """For a block whose result tells of Ctrl-C, so that its end does not raise it. If they nest, the outermost."""
+    return held(absorbing=True)
 
 
 def promptly(function: Callable[P, R], *arguments: P.args, **keywords: P.kwargs) -> R:
@@ -94,6 +88,17 @@ def promptly(function: Callable[P, R], *arguments: P.args, **keywords: P.kwargs)
     finally:
         _thread.stops = before
         _thread.pending = _thread.pending or earlier
+
+
+class Foreign:
+    """Stands for an object of the user's, and calls its methods `promptly`."""
+
+    def __init__(self, own: object) -> None:
+        self._own = own
+
+    def __getattr__(self, name: str) -> Any:
+        value = getattr(self._own, name)
+        return partial(promptly, value) if callable(value) else value
 
 
 def check_interrupt() -> None:

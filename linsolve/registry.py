@@ -10,6 +10,7 @@ from linsolve.engine import Engine, ForeignEngine
 from linsolve.graphs.elimination import NodeSystem
 from linsolve.graphs.one_level import Jacobi
 from linsolve.graphs.preconditioners import Assembled
+from linsolve.interrupts import Foreign
 from linsolve.iterative.amg import AMG
 from linsolve.iterative.constrained import ConstrainedAMG
 from linsolve.names import BUILT_IN, factories, is_users
@@ -57,11 +58,8 @@ def create(name: str, options: LinearOptions, structure: Structure) -> Engine:
 
 def engine_of(backend: Backend) -> Engine:
     """For a user's backend, whose analysis is of the pattern alone."""
-    return (
-        ForeignEngine(backend)
-        if hasattr(backend, "set_diagonal")
-        else Refined(backend, takes_any_values=True)
-    )
+    own = Foreign(backend)
+    return ForeignEngine(own) if hasattr(own, "set_diagonal") else Refined(own, takes_any_values=True)
 
 
 def _module(name: str) -> ModuleType:

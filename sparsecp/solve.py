@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from linsolve.interrupts import absorbed
 from linsolve.sparse.ranks import Ranks
 from sparsecp.methods.plan import check_plan
 from sparsecp.methods.run import Run
@@ -51,8 +52,9 @@ def solve(
     """
     named = {"method": method, "linear_solver": linear_solver, "tol": tol, "max_iter": max_iter}
     named |= {"time_limit": time_limit, "verbose": verbose}
-    result = Solver(problem, config=config, callback=callback, **named, **options).solve(x0)
-    model_of(problem).ranks.release_unused()
+    with absorbed():
+        result = Solver(problem, config=config, callback=callback, **named, **options).solve(x0)
+        model_of(problem).ranks.release_unused()
     return result
 
 
@@ -134,6 +136,10 @@ class Solver:
 
     def solve(self, x0: Any = None) -> Result:
         """Solve from `x0`, or else from the last solution, carried on in the direction of its last change."""
+        with absorbed():
+            return self._solve(x0)
+
+    def _solve(self, x0: Any) -> Result:
         began, model = perf_counter(), model_of(self._problem)
         stopwatch = self._preparation.stopwatch
         stopwatch.reset()
@@ -141,14 +147,13 @@ class Solver:
         with model.ranks.together():
             x0 = None if x0 is None else model.vector(x0, "x0")
         run = Run(self._problem, self._preparation, self._options, self._callback, began)
-        # Methods test for overflow themselves, and a trial point may lie where f is undefined.
-        with (
-            model.ranks.together(),
-            model.ranks.interruptible(),
-            stopwatch.running(),
-            np.errstate(all="ignore"),
-        ):
-            result = run.result(self._guess() if x0 is None else x0)
+        try:
+            # Methods test for overflow themselves, and a trial point may lie where f is undefined.
+            with model.ranks.together(), stopwatch.running(), np.errstate(all="ignore"):
+                result = run.result(self._guess() if x0 is None else x0)
+        except BaseException:  # as a signal's handler may raise, in the middle of any work
+            self._preparation.forget(self._problem)
+            raise
         if result.success:
             self._solutions = [*self._solutions[-1:], result.x.copy()]
         if run.cut_short:

@@ -1,6 +1,7 @@
 """The one way in which kernels are compiled. Importing this loads numba, so only large solves do.
 
 Kernels assign no array to a slice: numba would compile its strings for the error message, which takes seconds.
+They return no named tuple: numba crashes if a signal's handler raises while it makes one.
 """
 
 from collections.abc import Callable

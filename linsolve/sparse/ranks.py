@@ -10,6 +10,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from linsolve.interrupts import Stops, held, name_of, pending_interrupt
 from linsolve.protocol import Matrix, Vector
 from linsolve.sparse import matrices
 from linsolve.sparse.rows import Rows
@@ -83,9 +84,9 @@ class Ranks:
         """If the block raises on any process, it raises on all."""
         return nullcontext()
 
-    def interruptible(self) -> AbstractContextManager[None]:
-        """Within the block, Ctrl-C on any process raises KeyboardInterrupt on all."""
-        return nullcontext()
+    def interruptible(self, stops: Stops = Stops.AT_CHECKS) -> AbstractContextManager[None]:
+        """Within the block, Ctrl-C on any process raises KeyboardInterrupt on all, where all can stop."""
+        return held(stops)
 
     def release_unused(self) -> None:
         """Free what the processes can only free together."""
@@ -121,6 +122,11 @@ class Ranks:
 
     def count(self, vector: Vector) -> int:
         return int(self.combine_sum(vector.size))
+
+    def interrupted_by(self) -> str:
+        """The name of an interrupt that any process holds back, if there is one."""
+        pending = pending_interrupt()
+        return max(self.exchanged("" if pending is None else name_of(pending)))
 
     def require_same(self, value: object, what: str) -> None:
         values = self.exchanged(value)

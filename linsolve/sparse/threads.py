@@ -15,7 +15,6 @@ from typing import TypeVar
 import numpy as np
 
 from linsolve.deadline import check_time
-from linsolve.interrupts import deferred
 from linsolve.protocol import Matrix, Vector
 
 R = TypeVar("R")
@@ -79,14 +78,11 @@ def side_by_side(
 ) -> list[R]:
     """Return `function(*piece, *shared)` for each piece. The first runs on the calling thread."""
     check_time()
-    if len(pieces) == 1:
-        return [function(*pieces[0], *shared)]
-    with deferred():  # no thread may still be writing when we return
-        others = [_started(function, *piece, *shared) for piece in pieces[1:]]
-        try:
-            first = function(*pieces[0], *shared)
-        finally:
-            rest = [other.result() for other in others]
+    others = [_started(function, *piece, *shared) for piece in pieces[1:]]
+    try:
+        first = function(*pieces[0], *shared)
+    finally:  # on Ctrl-C too: no thread may still be writing when we return
+        rest = [other.result() for other in others]
     return [first, *rest]
 
 

@@ -1,8 +1,10 @@
 """`sparsecp STUB -AMPL [key=value ...]`: solve STUB.nl, and write STUB.sol."""
 
 import os
+from contextlib import suppress
 
 import sparsecp
+from linsolve.interrupts import absorbed
 from sparsecp.cli.console import SOLVED, show
 from sparsecp.formats import stored
 from sparsecp.formats.nl import protocol
@@ -25,8 +27,10 @@ def run(words: list[str]) -> int:
         header, system = read_system(source)
         problem = problem_of(system, eliminate=True)
     check_writable(answer)
-    result = solve(problem, config=options)
-    message = printable(f"sparsecp {sparsecp.__version__}: {result.message}")
-    protocol.write_answer(answer, header, all_variables(problem, result.x), result.status, message)
-    show(message)
+    with absorbed():
+        result = solve(problem, config=options)
+        message = printable(f"sparsecp {sparsecp.__version__}: {result.message}")
+        protocol.write_answer(answer, header, all_variables(problem, result.x), result.status, message)
+        with suppress(OSError):  # the answer holds it too
+            show(message)
     return SOLVED

@@ -1,11 +1,13 @@
 """Time linear solvers, methods or configs on the problem in a file."""
 
 import argparse
+from functools import partial
 from typing import Any
 
+from linsolve.interrupts import absorbed
 from sparsecp import report
 from sparsecp.cli import files, option_flags
-from sparsecp.cli.console import NOT_SOLVED, SOLVED, note, show, show_json
+from sparsecp.cli.console import BAD_INPUT, NOT_SOLVED, SOLVED, deliver_all, note, show, show_json
 from sparsecp.comparison.result import Comparison, Trial
 from sparsecp.comparison.trials import MEMORY_SHARE, TIME_LIMIT, compare
 from sparsecp.formats.output import check_writable
@@ -34,26 +36,36 @@ def declare(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     _check_outputs(arguments)
     problem = files.load_problem(arguments)
-    comparison = compare(
-        problem,
-        linear_solvers=arguments.linear_solver,
-        methods=arguments.method,
-        configs=arguments.config,
-        x0=files.load_guess(arguments, problem.n),
-        time_limit=arguments.time_limit,
-        memory_limit=arguments.memory_limit,
-        verbose=not arguments.quiet,
-        **option_flags.keywords(arguments),
-    )
-    _print(arguments, problem, comparison)
+    guess = files.load_guess(arguments, problem.n)
+    with absorbed():
+        comparison = compare(
+            problem,
+            linear_solvers=arguments.linear_solver,
+            methods=arguments.method,
+            configs=arguments.config,
+            x0=guess,
+            time_limit=arguments.time_limit,
+            memory_limit=arguments.memory_limit,
+            verbose=not arguments.quiet,
+            **option_flags.keywords(arguments),
+        )
+        steps = (_write_config, _print, _write_report)
+        if not deliver_all(*(partial(step, arguments, problem, comparison) for step in steps)):
+            return BAD_INPUT
+    return SOLVED if comparison.winner else NOT_SOLVED
+
+
+def _write_config(arguments: argparse.Namespace, _: Problem, comparison: Comparison) -> None:
     if arguments.write_config is not None:
         if comparison.winner:
             comparison.write_config(arguments.write_config)
         else:
             note(f"With no winner, {arguments.write_config} was not written.")
+
+
+def _write_report(arguments: argparse.Namespace, problem: Problem, comparison: Comparison) -> None:
     if arguments.report is not None:
         report.write(arguments.report, comparison, problem, title=files.title(arguments))
-    return SOLVED if comparison.winner else NOT_SOLVED
 
 
 def _names(word: str) -> list[str]:

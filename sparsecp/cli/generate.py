@@ -5,6 +5,7 @@ import math
 from collections.abc import Callable
 
 from linsolve.analysis.memory import available_bytes
+from linsolve.interrupts import absorbed
 from linsolve.settings import chosen
 from sparsecp.cli.console import show
 from sparsecp.formats.output import check_writable
@@ -45,8 +46,9 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.size > DEFAULT_SIZE:
         _require_room(generator, arguments.size)
     problem = generator(arguments.size)
-    paths = ", ".join(map(str, write_problem(arguments.output, problem)))
-    show(f"Wrote {paths}: {problem.n:,} unknowns, {problem.M.nnz:,} nonzeros.")
+    with absorbed():
+        paths = ", ".join(map(str, write_problem(arguments.output, problem)))
+        show(f"Wrote {paths}: {problem.n:,} unknowns, {problem.M.nnz:,} nonzeros.")
     return 0
 
 

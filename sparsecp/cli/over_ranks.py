@@ -5,8 +5,9 @@ import os
 from collections.abc import Callable
 from dataclasses import replace
 
+from linsolve.interrupts import Stops, absorbed, held
 from sparsecp.cli import files
-from sparsecp.cli.console import BAD_INPUT, NOT_SOLVED, SOLVED
+from sparsecp.cli.console import BAD_INPUT, NOT_SOLVED, REPORTED
 from sparsecp.distributed import reading
 from sparsecp.distributed.binary import integer_type
 from sparsecp.distributed.model import on_petsc
@@ -38,22 +39,24 @@ def _launched() -> int:
 
 def run(arguments: argparse.Namespace, options: Options, check_outputs: Check, deliver: Deliver) -> int:
     """Return the exit status. An error is raised on rank 0 only, so that it is printed once."""
-    ranks = MpiRanks()
-    if ranks.comm.size < _launched():
-        raise ValueError("mpiexec started ranks that cannot see one another: mpi4py is built for another MPI")
-    try:
-        with ranks.together():
-            ranks.require_same([arguments.problem, arguments.output], "the problem and --output")
-            on_petsc(options.linear_solver)
-            whole, result = _solved(ranks, arguments, options, check_outputs)
-        with ranks.together():
-            if ranks.leader:
-                deliver(arguments, whole, result)
-    except (ValueError, TypeError, OSError, ImportError, NotImplementedError):
-        if ranks.leader or ranks.stranded:
-            raise
-        return BAD_INPUT
-    return SOLVED if result.success else NOT_SOLVED
+    with absorbed():  # a rank that stopped alone would leave the others waiting
+        ranks = MpiRanks()
+        if ranks.comm.size < _launched():
+            raise ValueError(
+                "mpiexec started ranks that cannot see one another: mpi4py is built for another MPI"
+            )
+        try:
+            with ranks.together():
+                ranks.require_same([arguments.problem, arguments.output], "the problem and --output")
+                on_petsc(options.linear_solver)
+                whole, result = _solved(ranks, arguments, options, check_outputs)
+            with ranks.together():
+                status = deliver(arguments, whole, result) if ranks.leader else NOT_SOLVED
+        except (*REPORTED, KeyboardInterrupt) as error:
+            if ranks.leader or ranks.stranded:
+                raise
+            return NOT_SOLVED if isinstance(error, KeyboardInterrupt) else BAD_INPUT
+        return ranks.exchanged(status)[0]
 
 
 def _solved(
@@ -66,7 +69,8 @@ def _solved(
     with ranks.together():
         if ranks.leader:
             check_outputs(arguments)
-            whole = None if binary else files.load_problem(arguments)
+            with held(Stops.ANYWHERE):  # the others wait to hear of it
+                whole = None if binary else files.load_problem(arguments)
     if binary:
         names = ("q", "lower", "upper", "format", "frictionless", "toll_weight", "distance_weight")
         problem = reading.read_binary(ranks, arguments.problem, {n: getattr(arguments, n) for n in names})
@@ -77,6 +81,8 @@ def _solved(
             check_holds(arguments.output, problem)
         guess = files.load_guess(arguments, problem.n) if ranks.leader else None
     x0 = reading.scattered(ranks, guess, len(problem.rows)) if ranks.any(guess is not None) else None
+    if cause := ranks.interrupted_by():
+        raise KeyboardInterrupt(cause)
     result = solve(problem, x0, config=options)
     outline = _Outline(problem.n, problem.objective(result.x))
     x, y = problem.gather(result.x), problem.gather(result.y)

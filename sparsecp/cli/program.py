@@ -7,10 +7,12 @@ from contextlib import nullcontext
 from types import ModuleType
 
 import sparsecp
+from linsolve.interrupts import name_of
 from linsolve.settings import chosen
 from sparsecp.cli import ampl, backends, compare, generate, solve
-from sparsecp.cli.console import BAD_INPUT, NOT_SOLVED, answers_only, note
+from sparsecp.cli.console import BAD_INPUT, NOT_SOLVED, REPORTED, answers_only, note, note_error
 from sparsecp.cli.parser import Parser
+from sparsecp.cli.signals import as_interrupts
 
 # Each module has `declare(parser)` and `run(arguments)`, and its docstring is the command's help.
 COMMANDS: dict[str, ModuleType] = {
@@ -25,22 +27,20 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line and return its exit status: 0 solved, 1 not solved, 2 bad input or usage."""
     words = [str(word) for word in (sys.argv[1:] if argv is None else argv)]
     try:
-        with warnings.catch_warnings(), answers_only() if argv is None else nullcontext():
+        with warnings.catch_warnings(), answers_only() if argv is None else nullcontext(), as_interrupts():
             warnings.simplefilter("default", UserWarning)
             warnings.showwarning = lambda message, *_, **__: note(f"sparsecp: warning: {message}")
             return _dispatch(words)
     except SystemExit as stop:  # how argparse ends --help and --version
         return int(stop.code or 0)
-    except KeyboardInterrupt:
-        note("sparsecp: interrupted")
+    except KeyboardInterrupt as interrupt:
+        note(f"sparsecp: interrupted by {name_of(interrupt)}")
         return NOT_SOLVED
     except MemoryError as error:
         note(f"sparsecp: error: out of memory. {error}".rstrip())
         return NOT_SOLVED
-    except (ValueError, TypeError, OSError, ImportError, NotImplementedError) as error:
-        named = isinstance(error, OSError) and error.filename is not None
-        cause = f"{error.filename}: {error.strerror}" if isinstance(error, OSError) and named else error
-        note(f"sparsecp: error: {cause}")
+    except REPORTED as error:
+        note_error(error)
         return BAD_INPUT
 
 

@@ -1,12 +1,13 @@
 """Solve the problem in a file."""
 
 import argparse
-import sys
+from functools import partial
 from typing import Any
 
+from linsolve.interrupts import absorbed
 from sparsecp import report
 from sparsecp.cli import files, option_flags, over_ranks
-from sparsecp.cli.console import NOT_SOLVED, SOLVED, note, show, show_json
+from sparsecp.cli.console import BAD_INPUT, NOT_SOLVED, SOLVED, deliver_all, note, show, show_json
 from sparsecp.formats.output import check_writable
 from sparsecp.formats.writing import SOLUTION_SUFFIXES, check_holds, write_solution
 from sparsecp.options import Options, resolve
@@ -15,6 +16,7 @@ from sparsecp.problems.problem import Problem
 from sparsecp.report.page import check_report
 from sparsecp.result import Result, Status
 from sparsecp.solve import solve
+from sparsecp.text.streams import log
 
 
 def declare(parser: argparse.ArgumentParser) -> None:
@@ -43,17 +45,16 @@ def run(arguments: argparse.Namespace) -> int:
     problem = files.load_problem(arguments)
     if arguments.output is not None:
         check_holds(arguments.output, problem)
-    result = solve(problem, files.load_guess(arguments, problem.n), config=options)
-    return deliver(arguments, problem, result)
+    guess = files.load_guess(arguments, problem.n)
+    with absorbed():
+        return deliver(arguments, problem, solve(problem, guess, config=options))
 
 
 def deliver(arguments: argparse.Namespace, problem: Problem, result: Result) -> int:
-    # The answer is saved first, and a full disk still leaves the summary.
-    try:
-        write_answer(arguments, problem, result)
-    finally:
-        print_summary(arguments, problem, result)
-    write_report(arguments, problem, result)
+    """Write all outputs, the answer first, and return the exit status."""
+    steps = (write_answer, print_summary, write_report)
+    if not deliver_all(*(partial(step, arguments, problem, result) for step in steps)):
+        return BAD_INPUT
     return SOLVED if result.success else NOT_SOLVED
 
 
@@ -98,7 +99,7 @@ def print_summary(arguments: argparse.Namespace, problem: Problem, result: Resul
     else:
         show(result._text(figures))
     if arguments.profile:
-        show(f"\n{result.profile}", sys.stderr if arguments.json else sys.stdout)
+        (log if arguments.json else show)(f"\n{result.profile}")
 
 
 def _summary(problem: Problem, result: Result) -> dict[str, Any]:

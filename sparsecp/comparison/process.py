@@ -20,6 +20,7 @@ from pathlib import Path
 from time import perf_counter
 from typing import Any, BinaryIO, NoReturn
 
+from linsolve.interrupts import SIGNALS, pending_interrupt
 from sparsecp.profile import peak_memory_bytes
 
 # A process can fill some tens of megabytes between two looks at its memory. Without /proc a look is dearer.
@@ -56,6 +57,7 @@ def require_fork() -> None:
 def run_limited(job: Job, seconds: float, most_bytes: float) -> Ending:
     """Run `job` in a new process, and collect the messages that it yields. No process is left behind.
 
+    The caller holds interrupts back. One that is pending ends the job.
     Each message gains `bytes_added`. An exception in the job arrives as a message with the key `traceback`.
     """
     _flush()  # or the child would print again what is still buffered
@@ -85,8 +87,6 @@ class _Watch:
         ending = self._ending
         try:
             ending.stopped = self._wait(seconds, most_bytes)
-        except KeyboardInterrupt:
-            ending.stopped = "interrupted"
         finally:
             ending.seconds = perf_counter() - self._began
             if self._running:
@@ -114,6 +114,8 @@ class _Watch:
             if perf_counter() - self._began > seconds:
                 return "time_limit"
             self._reap(os.WNOHANG)
+            if pending_interrupt():
+                return "interrupted"
         return None
 
     def _receive(self) -> bool:
@@ -153,7 +155,7 @@ def _serve(job: Job, writer: int, parent: int, seconds: float) -> NoReturn:
     try:
         os.setpgid(0, 0)  # Ctrl-C is the parent's to handle
         signal.set_wakeup_fd(-1)
-        for number in (signal.SIGALRM, signal.SIGINT, signal.SIGTERM):
+        for number in (signal.SIGALRM, *(n for n in SIGNALS if signal.getsignal(n) is not signal.SIG_IGN)):
             signal.signal(number, signal.SIG_DFL)
         signal.alarm(int(min(seconds, LONGEST_ALARM)) + ALARM_MARGIN)
         # If the machine runs out of memory after all, let the kernel choose this process over the user's.

@@ -3,7 +3,6 @@
 import itertools
 import os
 import signal
-import sys
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import asdict
 from functools import partial
@@ -11,6 +10,7 @@ from typing import Any
 
 from linsolve import LinearOptions, backends
 from linsolve.analysis.memory import available_bytes
+from linsolve.interrupts import absorbed, name_of, pending_interrupt
 from linsolve.settings import Setting
 from sparsecp.comparison.process import Ending, require_fork, run_limited
 from sparsecp.comparison.result import Comparison, Trial
@@ -21,6 +21,7 @@ from sparsecp.problems.problem import Problem
 from sparsecp.profile import Profile
 from sparsecp.result import Iteration
 from sparsecp.solve import Solver, solve
+from sparsecp.text.streams import log
 from sparsecp.text.tables import megabytes, printable
 
 # Long enough for a factorization of a million unknowns in two dimensions.
@@ -73,25 +74,22 @@ def compare(
     refusals = _refusals(problem, candidates)
 
     trials: list[Trial] = []
-    ending = Ending()
-    for name, candidate in candidates.items():
-        trial = partial(Trial, name=name, options=candidate)
-        if name in refusals:
-            trials.append(trial(status="refused", message=str(refusals[name])))
-        elif ending.stopped == "interrupted":
-            trials.append(trial(status="interrupted", message="Not run, after Ctrl-C."))
-        else:
-            try:
+    with absorbed():
+        for name, candidate in candidates.items():
+            trial = partial(Trial, name=name, options=candidate)
+            if name in refusals:
+                trials.append(trial(status="refused", message=str(refusals[name])))
+            elif interrupt := pending_interrupt():
+                trials.append(trial(status="interrupted", message=f"Not run, after {name_of(interrupt)}."))
+            else:
                 if verbose:
-                    print(f"{printable(name)} ... ", end="", file=sys.stderr)
+                    log(f"{printable(name)} ... ", end="")
                 job = partial(_solves, problem, x0, candidate, seconds)
                 ending = run_limited(job, seconds + max(GRACE_SHARE * seconds, LEAST_GRACE), most_bytes)
-            except KeyboardInterrupt:  # before the process is watched: forking a large one takes a while
-                ending = Ending(stopped="interrupted")
-            trials.append(trial(**_measurements(ending, most_bytes)))
-            if verbose:
-                print(f"{trials[-1].status}, {trials[-1].seconds:.3f} s", file=sys.stderr)
-    return Comparison(tuple(sorted(trials, key=lambda t: (not t.success, t.success * t.seconds))))
+                trials.append(trial(**_measurements(ending, most_bytes)))
+                if verbose:
+                    log(f"{trials[-1].status}, {trials[-1].seconds:.3f} s")
+        return Comparison(tuple(sorted(trials, key=lambda t: (not t.success, t.success * t.seconds))))
 
 
 def _candidates(
@@ -195,8 +193,8 @@ def _failure(ending: Ending, message: dict[str, Any], peak: int, most_bytes: flo
     if "traceback" in message:
         status = "memory_limit" if message["out_of_memory"] else "crashed"
         return status, f"It raised {message['cause']}\n\n{message['traceback']}"
-    if ending.stopped == "interrupted":
-        return "interrupted", "Stopped by Ctrl-C."
+    if interrupt := pending_interrupt():
+        return "interrupted", f"Stopped by {name_of(interrupt)}."
     if ending.stopped == "time_limit":
         return "time_limit", f"It was still in one step after {ending.seconds:.1f} s, and was ended."
     if ending.exit_code >= 0:

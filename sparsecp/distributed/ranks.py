@@ -1,9 +1,7 @@
 """The ranks of a distributed problem, and the means by which they all stop together."""
 
 import atexit
-import signal
 import sys
-import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from linsolve.interrupts import Stops, held, pending_interrupt
 from linsolve.petsc.library import mpi, petsc
 from linsolve.petsc.ranks import PetscRanks
 from sparsecp.problems.arrays import Vector
@@ -28,7 +27,7 @@ class MpiRanks(PetscRanks):
             raise TypeError(f"comm must be a communicator of mpi4py or PETSc, not {comm!r}")
         super().__init__(taken)
         self.stranded = False  # whether this rank has failed, and could not tell the others
-        self._interrupted = self._interruptible = False
+        self._interruptible = False
 
     def even_share(self, n: int, block: int = 1) -> range:
         """This rank's part of n rows, in whole blocks."""
@@ -37,10 +36,10 @@ class MpiRanks(PetscRanks):
 
     def combine_max(self, value: float) -> float:
         """The news of Ctrl-C travels beside the value."""
-        largest, interrupted = self._flagged_max(value, self._interrupted)
+        largest, interrupted = self._flagged_max(value, pending_interrupt() is not None)
         if interrupted and self._interruptible:
             self._interruptible = False
-            raise KeyboardInterrupt
+            raise KeyboardInterrupt(self.interrupted_by())
         return largest
 
     @contextmanager
@@ -82,19 +81,14 @@ class MpiRanks(PetscRanks):
         atexit.register(self.comm.Abort, 1)
 
     @contextmanager
-    def interruptible(self) -> Iterator[None]:
-        """Within the block, Ctrl-C on any rank raises KeyboardInterrupt on all, at the same reduction."""
-        main = threading.current_thread() is threading.main_thread()
-        ours = main and signal.getsignal(signal.SIGINT) is signal.default_int_handler
-        self._interrupted, self._interruptible = False, True
-        if ours:
-            signal.signal(signal.SIGINT, lambda *_: setattr(self, "_interrupted", True))
+    def interruptible(self, stops: Stops = Stops.AT_CHECKS) -> Iterator[None]:
+        """The only checks are the reductions. The user's f may hold some of its own, so it is never left."""
+        before, self._interruptible = self._interruptible, stops is Stops.AT_CHECKS
         try:
-            yield
+            with held():
+                yield
         finally:
-            self._interruptible = False
-            if ours:
-                signal.signal(signal.SIGINT, signal.default_int_handler)
+            self._interruptible = before
 
 
 def _completes(request: Any) -> bool:

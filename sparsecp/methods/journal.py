@@ -1,12 +1,12 @@
 """The history and profile of a solve, its log and callback, and the user's limits on it."""
 
-import sys
 from collections.abc import Callable
 from dataclasses import replace
 from time import perf_counter
 
 import numpy as np
 
+from linsolve.interrupts import check_interrupt, promptly
 from linsolve.sparse.ranks import ONE_PROCESS
 from linsolve.strategy import Strategy
 from sparsecp.methods.base import Point
@@ -15,6 +15,7 @@ from sparsecp.preparation.scaled import ScaledProblem
 from sparsecp.problems.arrays import Vector
 from sparsecp.profile import PHASES, Profile, peak_memory_bytes
 from sparsecp.result import Callback, Iteration, Status
+from sparsecp.text.streams import log
 
 # Seconds in which an iteration may still end, and so leave its point and its analysis, before it is cut short.
 OVERTIME = 0.25
@@ -49,6 +50,7 @@ class Journal:
         )
 
     def check_limits(self) -> None:
+        check_interrupt()
         if len(self.history) >= self._options.max_iter:
             raise LimitReached(Status.ITERATION_LIMIT, f"max_iter = {self._options.max_iter} was reached")
         if self.seconds_left() <= 0:
@@ -95,7 +97,7 @@ class Journal:
         if self._options.verbose and strategy.ranks.leader:
             _log(entry)
         if self._callback is not None:
-            answer = self._callback(replace(entry, x=x()))
+            answer = promptly(self._callback, replace(entry, x=x()))
             if strategy.ranks.any(isinstance(answer, bool | np.bool_) and bool(answer)):
                 raise LimitReached(Status.INTERRUPTED, "the callback asked to stop")
 
@@ -123,13 +125,8 @@ class Journal:
 
 def _log(entry: Iteration) -> None:
     if entry.iteration == 1:
-        print(
-            f"{'iter':>4}  {'method':<15}{'residual':>10}{'merit':>10}{'step':>8}{'krylov':>8}{'seconds':>9}",
-            file=sys.stderr,
-        )
-    print(
+        log(f"{'iter':>4}  {'method':<15}{'residual':>10}{'merit':>10}{'step':>8}{'krylov':>8}{'seconds':>9}")
+    log(
         f"{entry.iteration:>4}  {entry.method:<15}{entry.residual:>10.2e}{entry.merit:>10.2e}{entry.step:>8.3f}"
-        f"{entry.krylov_iterations or '':>8}{entry.seconds:>9.2f}",
-        file=sys.stderr,
-        flush=True,
+        f"{entry.krylov_iterations or '':>8}{entry.seconds:>9.2f}"
     )

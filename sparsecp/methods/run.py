@@ -7,6 +7,7 @@ import numpy as np
 from linsolve import LinearOptions, LinearSolverError
 from linsolve.choice import ALWAYS_DIRECT
 from linsolve.deadline import OutOfTime, until
+from linsolve.interrupts import Stops, name_of
 from linsolve.protocol import UnsuitableBackendError
 from sparsecp.methods.base import Stage, Stalled
 from sparsecp.methods.journal import Journal, LimitReached
@@ -71,7 +72,7 @@ class Run:
 
     def result(self, x0: Vector | None) -> Result:
         try:
-            with until(self._journal.deadline):
+            with until(self._journal.deadline), self._model.ranks.interruptible():
                 status, cause = self._solve(x0)
         except OutOfTime as late:
             status, cause, self.cut_short = Status.TIME_LIMIT, self._journal.out_of_time(str(late)), True
@@ -79,9 +80,9 @@ class Run:
             status, cause = limit.status, str(limit)
         except EvaluationError as error:
             status, cause = Status.EVALUATION_ERROR, str(error)
-        except KeyboardInterrupt:
-            status, cause, self.cut_short = Status.INTERRUPTED, "Ctrl-C", True
-        verdict = self._final_verdict(x0, hurried=status in (Status.TIME_LIMIT, Status.INTERRUPTED))
+        except KeyboardInterrupt as interrupt:
+            status, cause, self.cut_short = Status.INTERRUPTED, name_of(interrupt), True
+        verdict, status, cause = self._closed(x0, status, cause)
         if (
             self._evaluations
             and self._evaluations.excused
@@ -116,6 +117,21 @@ class Run:
             worst_rows=worst,
             certificate=self._proof.vector if self._proof and status is Status.INFEASIBLE else None,
         )
+
+    def _closed(self, x0: Vector | None, status: Status, cause: str) -> tuple[Verdict, Status, str]:
+        """The final verdict, which Ctrl-C only hurries. After a second one, the user's f is not called again."""
+        ranks = self._model.ranks
+        try:
+            with ranks.interruptible(Stops.IN_FOREIGN_CODE):
+                verdict = self._final_verdict(x0, hurried=status in (Status.TIME_LIMIT, Status.INTERRUPTED))
+        except KeyboardInterrupt as interrupt:
+            if self._evaluations is None or self._evaluations.abandoned:
+                raise
+            self._evaluations.abandoned = status is Status.INTERRUPTED
+            return self._closed(x0, Status.INTERRUPTED, name_of(interrupt))
+        if status is not Status.INFEASIBLE and (late := ranks.interrupted_by()):
+            return verdict, Status.INTERRUPTED, late
+        return verdict, status, cause
 
     def _solve(self, x0: Vector | None) -> tuple[Status, str]:
         """By the model's own method, and if it has none or that stalls, by the plan."""

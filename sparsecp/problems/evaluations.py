@@ -48,6 +48,7 @@ class Evaluations:
     def __init__(self, problem: Problem, stopwatch: Stopwatch) -> None:
         self._problem, self._stopwatch = problem, stopwatch
         self.excused: Exception | None = None  # the first error that was taken to mean undefined
+        self.abandoned = False  # once set, what is not yet known counts as undefined
         self._bounds_met: dict[str, Vector] = {}
         self._values: Memory[Vector] = Memory(problem._ranks, len)
         self._jacobians: Memory[Matrix] = Memory(problem._ranks, lambda matrix: matrix.nnz)
@@ -76,6 +77,8 @@ class Evaluations:
 
         Any error is a bug, unless the function has worked before, and x overflows it or is on a new bound.
         """
+        if self.abandoned:
+            return None
         problem, known = self._problem, self._bounds_met.get(name)
         on_bounds = np.array([x == problem.lower, x == problem.upper])
         try:

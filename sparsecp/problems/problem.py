@@ -7,6 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from linsolve.interrupts import promptly
 from linsolve.sparse.matrices import widened
 from linsolve.sparse.ranks import ONE_PROCESS, Ranks
 from sparsecp.problems.arrays import (
@@ -196,12 +197,12 @@ class NCP(Problem):
 
     def f(self, x: Vector) -> Vector:
         # The copy lets the user's function scribble on its argument.
-        return shaped_vector(self._function(np.array(x, dtype=float)), "f(x)", self.n)
+        return shaped_vector(promptly(self._function, np.array(x, dtype=float)), "f(x)", self.n)
 
     def jac(self, x: Vector) -> Matrix:
         if self._derivative is None:
             return self._differences.jacobian(self.f, np.asarray(x, dtype=float), self.lower, self.upper)
-        value = self._derivative(np.array(x, dtype=float))
+        value = promptly(self._derivative, np.array(x, dtype=float))
         if self.n == 1 and np.ndim(value) < 2:
             value = np.reshape(value, (1, -1))
         matrix = as_matrix(value, "jac(x)", square=False, finite=False, keep_zeros=True)

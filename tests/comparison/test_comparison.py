@@ -108,14 +108,23 @@ def test_peak_memory_is_the_candidates_own():
     assert trials["small"].peak_memory_bytes < 60e6
 
 
-def test_ctrl_c_between_two_candidates_keeps_the_first(monkeypatch):
-    def interrupt():
-        raise KeyboardInterrupt
+def test_ctrl_c_while_a_process_is_forked_keeps_the_first_candidate_and_leaves_no_process(monkeypatch):
+    def fork(real=os.fork):
+        children.append(real())
+        if len(children) == 2 and children[1]:
+            signal.raise_signal(signal.SIGINT)
+        return children[-1]
 
-    forks = iter([os.fork, interrupt])
-    monkeypatch.setattr(os, "fork", lambda: next(forks)())
-    comparison = sparsecp.compare(PROBLEM, methods=["interior", "smoothing", "homotopy"])
+    children, previous = [], signal.signal(signal.SIGINT, signal.default_int_handler)
+    monkeypatch.setattr(os, "fork", fork)
+    try:
+        slow = Backend("slow", lambda: time.sleep(60))
+        comparison = sparsecp.compare(PROBLEM, linear_solvers=["superlu", slow, "amg"])
+    finally:
+        signal.signal(signal.SIGINT, previous)
     assert [trial.status for trial in comparison.trials] == ["solved", "interrupted", "interrupted"]
+    with pytest.raises(ChildProcessError):
+        os.waitpid(children[1], os.WNOHANG)
 
 
 def test_ctrl_c_returns_what_has_been_measured():

@@ -75,3 +75,21 @@ def test_a_limit_gives_status_1_and_the_best_point(command, problem, tmp_path):
     done = command(2, "problem.npz --max-iter 1 --json -o x.npz")
     assert done.returncode == 1 and json.loads(done.stdout)["status"] == "iteration_limit"
     assert np.load(tmp_path / "x.npz")["x"].shape == (problem.n,)
+
+
+@pytest.mark.parametrize(
+    ("rank", "moment", "written"), [(1, "Journal.record", True), (0, "files.load_problem", False)]
+)
+def test_sigterm_on_one_rank_stops_all(launch, problem, tmp_path, rank, moment, written):
+    script = f"""
+import signal, sys
+from mpi4py.MPI import COMM_WORLD
+from sparsecp.cli import files, main
+from sparsecp.methods.journal import Journal
+if COMM_WORLD.rank == {rank}:
+    {moment} = lambda *_: signal.raise_signal(signal.SIGTERM)
+sys.exit(main("solve problem.npz -q --method interior -o x.npz".split()))
+"""
+    done = launch(2, "-c", script, cwd=tmp_path)
+    assert done.returncode == 1 and (done.stdout + done.stderr).count("SIGTERM") == 1
+    assert (tmp_path / "x.npz").exists() == written and "Traceback" not in done.stderr
