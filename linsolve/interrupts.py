@@ -22,7 +22,7 @@ SIGNALS = [getattr(signal, name) for name in ("SIGHUP", "SIGTERM", "SIGINT") if 
 
 
 class Stops(Enum):
-    """Where an interrupt is raised. Each includes those above it."""
+    """Where an interrupt is raised. AT_CHECKS includes foreign code."""
 
     AT_THE_END = "of the outermost block"
     IN_FOREIGN_CODE = "that `promptly` runs"
