@@ -2,13 +2,18 @@
 
 import io
 import sys
+from collections import Counter
+from itertools import permutations, product
 from pathlib import Path
 
 import numpy as np
 import pytest
+from drawn_pyomo import pyomo_market
 from needs import need_module
+from nl_files import system_in
 
 from sparsecp import read, solve
+from sparsecp.models.algebraic.problem import all_variables, problem_of
 
 
 @pytest.fixture(autouse=True)
@@ -164,10 +169,6 @@ def test_the_model_is_left_as_it_was_and_a_fixed_variable_takes_its_row():
 
 
 def test_auxiliaries_of_a_transformed_model_are_passed_over(tmp_path):
-    from nl_files import system_in
-
-    from sparsecp.models.algebraic.problem import problem_of
-
     pyo.TransformationFactory("mpec.nl").apply_to(m := cournot())
     m.write(str(tmp_path / "model.nl"))
     system = system_in(tmp_path / "model.nl")
@@ -177,7 +178,6 @@ def test_auxiliaries_of_a_transformed_model_are_passed_over(tmp_path):
 
 
 def test_equations_find_their_variables():
-    from sparsecp.models.algebraic.problem import problem_of
     from sparsecp.pyomo.translation import system_of
 
     m, order = pyo.ConcreteModel(), np.random.default_rng(0).permutation(30).tolist()
@@ -240,3 +240,155 @@ def test_every_operator_that_pyomo_writes():
     slopes = np.array([(by_pyomo(x + step) - by_pyomo(x - step)) / 2e-6 for step in 1e-6 * np.eye(2)]).T
     assert np.allclose(system.rows.values(x)[:count], by_pyomo(x), rtol=1e-14, atol=0)
     assert np.allclose(system.rows.jacobian(x).toarray()[:count], slopes, atol=1e-8)
+
+
+def fix(variable, value):
+    variable.fix(value)
+
+
+def pin(variable, value):
+    variable.bounds = value, value
+
+
+def in_every_order(*conditions):
+    """Models in x, y and z, with the conditions and their sides in each order. One side alone is a constraint."""
+    for order, steps in product(
+        permutations(range(len(conditions))), product((1, -1), repeat=len(conditions))
+    ):
+        m = pyo.ConcreteModel()
+        m.x, m.y, m.z, m.nought = pyo.Var(), pyo.Var(), pyo.Var(), pyo.Param(initialize=0, mutable=True)
+        for k in order:
+            sides = conditions[k](m)[:: steps[k]]
+            m.add_component(
+                f"c{k}", Complementarity(expr=sides) if sides[1:] else pyo.Constraint(expr=sides[0])
+            )
+        yield m
+
+
+@pytest.mark.parametrize("hold", [fix, pin])
+@pytest.mark.parametrize(
+    ("first", "second", "y", "x"),
+    [
+        (lambda m: (m.x >= 0, m.y <= 7), lambda m: (m.y >= 0, m.x + m.y >= 9), 3, 0),
+        (lambda m: (2 * m.x >= 2, 7 - m.y >= 0), lambda m: (-m.y <= 0, m.x >= 4), 3, 1),
+        (lambda m: (m.x >= 0, m.x >= 1 + m.y), lambda m: (m.y >= 0, m.x >= pyo.log(m.y)), 0, 1),
+        (lambda m: (m.x >= 0, m.x >= m.y), lambda m: (m.y >= 0, m.x + m.y >= 1 / m.nought), 3, 3),
+        (lambda m: (m.x >= 0, m.x >= m.y), lambda m: (m.y >= 0, m.x + m.nought * m.z >= 9), 3, 3),
+        (lambda m: (m.x >= 0, m.x >= m.y), lambda m: (m.y >= 0, m.y <= 1), 3, 3),
+        (lambda m: (m.x >= 0, m.x >= m.y), lambda m: (m.y**3 >= 1, m.x**3 >= 99), 3, 3),
+        (lambda m: (m.x == m.y - 5,), lambda m: (m.y >= 0, m.x >= 0), 3, -2),
+        (lambda m: (m.x == m.z - 5,), lambda m: (m.y >= 0, m.z >= 0), 3, -5),
+        (lambda m: (m.x == 2 * m.y,), lambda m: (m.x + m.y == 9,), 3, 6),
+    ],
+)
+def test_a_fixed_variable_takes_its_own_condition_unless_a_free_one_needs_it(first, second, y, x, hold):
+    for m in in_every_order(first, second):
+        hold(m.y, y)
+        solved(m)
+        assert np.allclose([m.x.value, m.y.value], [x, y])
+
+
+@pytest.mark.parametrize("hold", [fix, pin])
+@pytest.mark.parametrize(
+    ("second", "words"),
+    [
+        (lambda m: (m.y >= 1, m.x >= 4), "ambiguous whether c. and c. must hold.* of y"),
+        (lambda m: (m.x + m.y == 9,), "ambiguous whether c0 must hold"),
+    ],
+)
+def test_it_is_not_guessed_which_condition_goes(second, words, hold):
+    for m in in_every_order(lambda m: (m.x >= (1 if len(second(m)) == 2 else 0), m.y <= 7), second):
+        hold(m.y, 3)
+        with pytest.raises(ValueError, match=words):
+            solved(m)
+
+
+def test_it_is_not_guessed_where_a_tighter_bound_counts():
+    for m in in_every_order(lambda m: (m.x >= 0, m.y >= 0), lambda m: (m.x + m.y == 9,)):
+        m.x.lb = m.y.lb = 1
+        with pytest.raises(ValueError, match="ambiguous whether the tighter bound of . counts in c0"):
+            solved(m)
+
+
+@pytest.mark.parametrize("hold", [fix, pin])
+def test_an_equation_does_not_go_with_a_fixed_variable(hold):
+    m = next(in_every_order(lambda m: (m.x == 2 * m.y,), lambda m: (m.x + m.y == 10,)))
+    hold(m.y, 3)
+    assert not pyo.check_optimal_termination(pyo.SolverFactory("sparsecp").solve(m))
+
+
+def test_a_side_whose_coefficients_are_zero_is_a_constant():
+    for m in in_every_order(lambda m: (m.x >= 0, m.x >= 2), lambda m: (m.y >= 0, m.nought * m.x <= 1)):
+        m.limit = pyo.Constraint(expr=m.nought * m.z <= 1)
+        solved(m)
+        assert np.allclose([m.x.value, m.y.value], [2, 0])
+
+
+def through_a_file(m, folder):
+    """The answer by name, as the executable would find it."""
+    pyo.TransformationFactory("mpec.nl").apply_to(m)
+    m.write(str(folder / "model.nl"), io_options={"symbolic_solver_labels": True})
+    result = solve(problem := problem_of(system_in(folder / "model.nl"), eliminate=True))
+    assert result.success
+    return dict(
+        zip((folder / "model.col").read_text().split(), all_variables(problem, result.x), strict=True)
+    )
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "bounds", "answer"),
+    [
+        (lambda m: (m.y == m.x**1.5 + m.x + 3,), lambda m: (m.x >= 0, m.y >= 0), [(0, None), None], (0, 3)),
+        (lambda m: (m.y == m.x**3 + m.x + 3,), lambda m: (m.x >= 0, m.y >= 0), [(0, None)] * 2, (0, 3)),
+        (lambda m: (m.y == m.x**3 - 8,), lambda m: (m.x >= 0, m.y >= 0), [(0, None)] * 2, (2, 0)),
+        (lambda m: (m.y == m.x**3 - 9,), lambda m: (2 * m.x <= 2, m.y <= 0), [(None, 1), None], (1, -8)),
+        (lambda m: (m.x >= 0, m.x**3 + m.y >= 9), lambda m: (m.y >= 0, 1 - m.x >= 0), [(0, 1), None], (1, 8)),
+    ],
+)
+def test_a_declared_bound_may_repeat_a_side(first, second, bounds, answer, tmp_path):
+    for m in in_every_order(first, second):
+        m.x.bounds, m.y.bounds = (each or (None, None) for each in bounds)
+        found = through_a_file(m.clone(), tmp_path)
+        solved(m)
+        assert np.allclose([(m.x.value, m.y.value), (found["x"], found["y"])], answer, atol=1e-6)
+
+
+def test_what_pyomos_transformation_has_lost_is_refused(tmp_path):
+    m = next(in_every_order(lambda m: (pyo.inequality(1, m.x, 4), m.y), lambda m: (m.y == m.x - 2,)))
+    with pytest.raises(ValueError, match="c0.c has no bounds"):
+        through_a_file(m, tmp_path)
+    m = next(in_every_order(lambda m: (m.x >= 0, m.y >= 1), lambda m: (m.y >= 0, m.x + m.y >= 9)))
+    pin(m.y, 3)
+    with pytest.raises(ValueError, match="ambiguous whether c0.c must hold"):
+        through_a_file(m, tmp_path)
+
+
+def test_components_that_are_not_understood_are_refused_until_deactivated():
+    from pyomo.dae import ContinuousSet, DerivativeVar
+    from pyomo.gdp import Disjunct
+    from pyomo.network import Arc, Port
+
+    m = cournot()
+    m.ends, m.open = Port([0, 1], rule=lambda m, i: {"flow": m.q[i]}), pyo.BooleanVar()
+    m.link, m.choice = Arc(source=m.ends[0], destination=m.ends[1]), Disjunct()
+    m.one, m.logic = pyo.SOSConstraint(var=m.q, sos=1), pyo.LogicalConstraint(expr=m.open)
+    m.motion = pyo.Block()
+    m.motion.t = ContinuousSet(bounds=(0, 1))
+    m.motion.x = pyo.Var(m.motion.t)
+    m.motion.speed = DerivativeVar(m.motion.x)
+    for component in m.link, m.choice, m.one, m.logic, m.motion:
+        with pytest.raises(ValueError, match=rf"cannot solve a model with the \w+ {component.name}"):
+            solved(m)
+        component.deactivate()
+    solved(m)
+
+
+def test_an_undefined_condition_that_stays_is_named():
+    m = next(in_every_order(lambda m: (m.x >= 0, m.x >= 1 / m.y)))
+    m.y.fix(0)
+    with pytest.raises(ValueError, match="c0 is undefined"):
+        solved(m)
+
+
+def test_drawn_markets_in_any_spelling():
+    assert Counter(pyomo_market(np.random.default_rng(seed))() for seed in range(80)) == {"solved": 80}

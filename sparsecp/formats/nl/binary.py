@@ -5,7 +5,7 @@ from array import array
 
 import numpy as np
 
-from sparsecp.formats.nl.lines import Lines, imported
+from sparsecp.formats.nl.lines import ORDERED_SETS, Lines, imported
 from sparsecp.models.algebraic.operators import COUNTED, OPERANDS
 from sparsecp.text.source import FormatError, Source
 
@@ -70,7 +70,8 @@ class _Reader:
         elif letter == "F":
             raise self.source.error(imported(self.raw(self.take("i")[0])))
         elif letter == "S":
-            self.raw(self.take("i")[0])
+            if self.raw(self.take("i")[0]) in (b"sos", b"sosno") and values[1]:
+                raise self.source.error(ORDERED_SETS)
             for _ in range(values[1]):
                 self.line("id" if values[0] & _REAL_SUFFIX else "ii")
         elif letter == "k" or letter in _PAIRS:

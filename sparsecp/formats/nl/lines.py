@@ -14,7 +14,11 @@ from sparsecp.text.source import FormatError, Source
 _CHUNK = 2**20
 _COMMENT = re.compile(rb"#[^\n]*+")
 _SUFFIX_NAME = re.compile(rb"(\n[ \t]*+S\d++[ \t]++\d++)[^\n]*+")
+_ORDERED_SETS = re.compile(rb"\n[ \t]*+S\d++[ \t]++[1-9]\d*+[ \t]++sos(?:no)?\s")
 _FUNCTION = re.compile(rb"\n[ \t]*+F\d++[ \t]++\S++[ \t]++\S++[ \t]++(\S++)")
+
+# The only suffixes that restrict a solution are `sos` and `sosno`.
+ORDERED_SETS = "the model has special ordered sets, which are not offered"
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +63,10 @@ def of_text(source: Source, body: bytes, skipped: int) -> Lines:
     body = _COMMENT.sub(b"", body) if b"#" in body else body
     if b"F" in body and (function := _FUNCTION.search(body)):
         raise source.error(imported(function[1]), skipped + body.count(b"\n", 0, function.end()))
-    body = _SUFFIX_NAME.sub(rb"\1", body) if b"S" in body else body
+    if b"S" in body:
+        if suffix := _ORDERED_SETS.search(body):
+            raise source.error(ORDERED_SETS, skipped + body.count(b"\n", 0, suffix.start() + 1))
+        body = _SUFFIX_NAME.sub(rb"\1", body)
     parts, begin, before = [], 0, skipped
     while begin < len(body):
         end = body.find(b"\n", begin + _CHUNK) % (len(body) + 1)

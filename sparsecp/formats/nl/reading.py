@@ -7,6 +7,7 @@ from dataclasses import replace
 from sparsecp.formats.nl.binary import of_binary
 from sparsecp.formats.nl.header import Header, read_header
 from sparsecp.formats.nl.lines import of_text
+from sparsecp.formats.nl.losses import refuse_losses
 from sparsecp.formats.nl.segments import Segments
 from sparsecp.formats.text.numerals import check_ending
 from sparsecp.formats.text.surplus import refuse_surplus
@@ -48,10 +49,14 @@ def read_system(source: Source) -> tuple[Header, System]:
         row_names=_names(source, ".row", header.rows, header.objectives),
         names=_names(source, ".col", header.variables),
     )
-    if integers := sorted({variable for part in header.integers for variable in part}):
+    integers = sorted({variable for part in header.integers for variable in part})
+    if integers := [
+        k for k in integers if not (system.lower[k] == system.upper[k] and system.lower[k].is_integer())
+    ]:
         raise source.error(
             f"sparsecp has no integer variables, but the model has {listed(system.name, integers)}"
         )
+    refuse_losses(system)
     return header, system
 
 

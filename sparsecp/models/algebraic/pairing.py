@@ -1,32 +1,23 @@
 """Give each variable of a `System` a row, and so make it a complementarity problem."""
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
 
 from linsolve.sparse.matrices import row_of_entries, with_values
-from sparsecp.models.algebraic.system import System
+from sparsecp.models.algebraic.assignment import maximum_matching
+from sparsecp.models.algebraic.auxiliaries import auxiliaries
+from sparsecp.models.algebraic.implied import without_implied
+from sparsecp.models.algebraic.system import LOWER, UPPER, System
 from sparsecp.problems.arrays import Matrix, Vector
 from sparsecp.problems.model import listed, marked
-
-
-@dataclass(frozen=True, eq=False)
-class Auxiliaries:
-    """Free `variables` that only hand the value of one of the `equations` on to one of the `conditions`."""
-
-    variables: Vector
-    conditions: Vector
-    equations: Vector
-    in_condition: Vector
-    in_equation: Vector
 
 
 class Pairing:
     """f is `factors` × (the `rows`, less their right-hand sides) + `offsets`, in the variables that are `kept`.
 
-    A fixed variable may have no row, which is −1.
+    A fixed variable may have no row, which is −1. Where a condition has changed hands, f is as `Exchanges` says.
     """
 
     def __init__(self, system: System, eliminate: bool) -> None:
@@ -36,13 +27,18 @@ class Pairing:
         rows, factors, offsets, stated = np.full(n, -1), np.ones(n), np.zeros(n), np.zeros(n, int)
         partners = system.partners[conditions]
         rows[partners], stated[partners] = np.flatnonzero(conditions), system.stated[conditions]
-        self._auxiliaries = found = _auxiliaries(system, conditions & eliminate, equations, rows < 0)
+        self._auxiliaries = found = auxiliaries(system, conditions & eliminate)
         self.kept = np.delete(np.arange(n), found.variables)
         if found.variables.size:
             served = system.partners[found.conditions]
             offsets[served] = self._residuals(system.start[self.kept])[found.conditions]
             rows[served], factors[served] = found.equations, -found.in_condition / found.in_equation
             equations[found.equations] = False
+        system, exchanges = without_implied(system, stated, *self._simple(rows, stated, factors, offsets))
+        self.system, self._exchanges, takers, givers = system, exchanges, exchanges.takers, exchanges.givers
+        rows[takers], stated[takers], rows[givers] = rows[givers], exchanges.stated, -1
+        stated[givers] = offsets[givers] = 0
+        self._takers, self._givers = np.searchsorted(self.kept, [takers, givers])
         left = self.kept[rows[self.kept] < 0]
         variables, matched, signs = _matched(system, np.flatnonzero(equations), left)
         rows[variables], factors[variables] = matched, signs
@@ -54,6 +50,7 @@ class Pairing:
 
     def f(self, x: Vector) -> Vector:
         y = np.append(self._residuals(x), 0.0)[self.rows] * self.factors + self.offsets
+        y[self._takers] = self._exchanges.signs * (x[self._givers] - self._exchanges.bounds)
         y[self._excused] = np.nan_to_num(y[self._excused], posinf=0.0, neginf=0.0)
         return y
 
@@ -64,6 +61,8 @@ class Pairing:
         matrix = matrix[self.rows]
         matrix = matrix if self.kept.size == whole.shape[1] else matrix[:, self.kept]
         values = matrix.data * np.repeat(self.factors, np.diff(matrix.indptr))
+        entries = matrix.indptr[self._takers]
+        matrix.indices[entries], values[entries] = self._givers, self._exchanges.signs
         if fixed.any():
             values[(fixed[matrix.indices] | fixed[row_of_entries(matrix)]) & ~np.isfinite(values)] = 0.0
         return with_values(matrix, values)
@@ -80,6 +79,20 @@ class Pairing:
         """A fixed variable takes its condition with it, which may then be undefined."""
         return np.flatnonzero((self.lower == self.upper) & ~self.is_equation)
 
+    def _simple(
+        self, rows: Vector, stated: Vector, factors: Vector, offsets: Vector
+    ) -> tuple[Vector, Vector, Vector, Vector]:
+        """Partners with one stated bound and a function linear in one variable; that, its slope and constant."""
+        system = self.system
+        partners = np.flatnonzero(np.isin(stated, (LOWER, UPPER)) & (system.lower < system.upper))
+        partners = partners[system.rows.plain_rows[rows[partners]]]
+        linear = system.rows.linear_part[rows[partners]][:, self.kept]
+        single = (np.diff(linear.indptr) == 1) & (linear.sum(axis=1) != 0)
+        partners, entries = partners[single], linear.indptr[:-1][single]
+        at_zero = self._residuals(np.zeros(self.kept.size))[rows[partners]] if partners.size else 0.0
+        slopes, constants = factors[partners] * linear.data[entries], factors[partners] * at_zero
+        return partners, self.kept[linear.indices[entries]], slopes, constants + offsets[partners]
+
     def _whole(self, x: Vector) -> Vector:
         whole = np.zeros(self.system.lower.size)
         whole[self.kept] = x
@@ -93,8 +106,7 @@ def _kinds(system: System) -> tuple[Vector, Vector]:
     """Masks of the conditions and of the equations. A row without bounds is neither, and asks nothing."""
     if (crossed := system.lower > system.upper).any():
         raise ValueError(f"the lower bound is above the upper one for {listed(system.name, marked(crossed))}")
-    conditions = system.partners >= 0
-    equations = ~conditions & (system.row_lower == system.row_upper)
+    conditions, equations = system.partners >= 0, system.equations
     bounded = np.isfinite(system.row_lower) | np.isfinite(system.row_upper)
     if (loose := bounded & ~conditions & ~equations).any():
         raise ValueError(
@@ -108,25 +120,6 @@ def _kinds(system: System) -> tuple[Vector, Vector]:
             f" {listed(system.row_name, marked(system.partners == variable))}"
         )
     return conditions, equations
-
-
-def _auxiliaries(system: System, conditions: Vector, equations: Vector, unpaired: Vector) -> Auxiliaries:
-    if not conditions.any():
-        return Auxiliaries(*np.zeros((5, 0), int))
-    linear = system.rows.linear_part
-    linear.eliminate_zeros()
-    columns = linear.tocsc()
-    free = unpaired & np.isinf(system.lower) & np.isinf(system.upper) & system.rows.plain_variables
-    variables = np.flatnonzero(free & (np.diff(columns.indptr) == 2))
-    first = columns.indptr[variables]
-    swapped = equations[columns.indices[first]]
-    places = first + swapped, first + ~swapped
-    condition, equation = (columns.indices[place] for place in places)
-    alone = conditions & system.rows.plain_rows & (np.diff(linear.indptr) == 1)
-    suited = alone[condition] & equations[equation]
-    suited &= np.bincount(equation[suited], minlength=equations.size)[equation] == 1
-    parts: list[Vector] = [variables, condition, equation, *(columns.data[place] for place in places)]
-    return Auxiliaries(*(part[suited] for part in parts))
 
 
 def _matched(system: System, equations: Vector, left: Vector) -> tuple[Vector, Vector, Vector]:
@@ -149,9 +142,9 @@ def _matched(system: System, equations: Vector, left: Vector) -> tuple[Vector, V
         largest = abs(slopes).max(axis=1).toarray().ravel()[row_of_entries(slopes)]
         dominant = with_values(slopes, 1.0 * (np.abs(slopes.data) == largest)).copy()
         dominant.eliminate_zeros()
-        found = _matching(dominant)
+        found = maximum_matching(dominant)
         if (found >= 0).all() or bounded.any() or equations.size > moving.size:
-            chosen, reordered = found if (found >= 0).all() else _matching(slopes), True
+            chosen, reordered = found if (found >= 0).all() else maximum_matching(slopes), True
             chosen[chosen < 0] = np.setdiff1d(np.arange(equations.size), chosen)[: np.sum(chosen < 0)]
     spare = np.delete(equations, chosen)
     signs = np.where((slopes[chosen].diagonal() < 0) & (bounded | reordered), -1.0, 1.0)
@@ -159,16 +152,8 @@ def _matched(system: System, equations: Vector, left: Vector) -> tuple[Vector, V
     return variables, np.r_[equations[chosen], spare], np.r_[signs, np.ones(spare.size)]
 
 
-def _matching(matrix: Matrix) -> Vector:
-    """For each column a row in which it has an entry, or −1."""
-    from scipy.sparse.csgraph import maximum_bipartite_matching
-
-    pattern = matrix.data, matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32)
-    return maximum_bipartite_matching(sp.csr_array(pattern, shape=matrix.shape), perm_type="row")
-
-
 def _not_square(system: System, equations: Vector, variables: Vector, slopes: Matrix) -> str:
-    found = _matching(slopes)
+    found = maximum_matching(slopes)
     if variables.size > equations.size:
         unmatched = f"No equation is left for {listed(system.name, variables[found < 0].tolist())}"
     else:

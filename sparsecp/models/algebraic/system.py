@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from sparsecp.models.algebraic.expressions import Expressions
 from sparsecp.problems.arrays import Vector
 
@@ -28,6 +30,16 @@ class System:
     start: Vector
     row_names: Sequence[str] | None = None
     names: Sequence[str] | None = None
+
+    @property
+    def equations(self) -> Vector:
+        """A mask of the rows."""
+        return (self.partners < 0) & (self.row_lower == self.row_upper)
+
+    @property
+    def paired(self) -> Vector:
+        """A mask of the variables that have a condition."""
+        return np.bincount(self.partners[self.partners >= 0], minlength=self.lower.size) > 0
 
     def row_name(self, row: int) -> str:
         return f"constraint {row}" if self.row_names is None else self.row_names[row]

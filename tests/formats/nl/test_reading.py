@@ -165,3 +165,8 @@ def test_damaged_files_are_read_or_refused(tmp_path):
         else:
             assert problem.jac(np.ones(problem.n)).shape == (problem.f(np.ones(problem.n)).size,) * 2
     assert 700 < refused < 1500
+
+
+def test_special_ordered_sets_are_refused(tmp_path):
+    with pytest.raises(FormatError, match="line 26: the model has special ordered sets"):
+        read(written(tmp_path, **SMALL, more="S0 2 sosno\n0 1\n1 1"))
