@@ -61,7 +61,9 @@ def paired(complementarities: list[Any], constraints: list[Any], slacks: Any) ->
             raise ValueError(f"the variables of {constraint.name} are all fixed, at values that break it")
     gone: set[int] = set()
     surplus: list[Any] = []
-    if fixed or any(each.fixed for each in readings) or any(is_constant(*each.bodies) for each in conditions):
+    read = {each.row for each in readings}
+    unread = (each for row, each in enumerate(conditions) if row not in read)
+    if fixed or any(each.fixed for each in readings) or any(is_constant(*each.bodies) for each in unread):
         equations = [variables for _, variables in kept if variables]
         gone, surplus, others = _released(conditions, readings, equations)
         fixed.update({id(variable): variable for variable in others})

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from math import inf, nan
 from typing import Any
 
-from pyomo.core.expr import ProductExpression, replace_expressions
+from pyomo.core.expr import MonomialTermExpression, ProductExpression, replace_expressions
 from pyomo.core.expr.numvalue import native_types
 from pyomo.environ import Var, value
 from pyomo.repn import generate_standard_repn
@@ -25,16 +25,20 @@ def variables_in(*expressions: Any) -> Iterator[Any]:
     waiting, seen = list(expressions), set()
     while waiting:
         node = waiting.pop()
-        if node.__class__ in native_types or id(node) in seen:
+        if node.__class__ is MonomialTermExpression:  # the most common, for speed
+            coefficient, node = node.args
+            if _is_zero(coefficient):
+                continue
+        if node.__class__ in native_types or (key := id(node)) in seen:
             continue
         if node.is_variable_type():
-            seen.add(id(node))
+            seen.add(key)
             yield node
         elif isinstance(node, ProductExpression):
             first, second = node.args
             waiting += (first,) if _is_zero(first) else (second,) if _is_zero(second) else (first, second)
         elif node.is_expression_type():
-            seen.add(id(node))
+            seen.add(key)
             waiting += node.args
 
 

@@ -11,11 +11,20 @@ from sparsecp.problems.arrays import Matrix, Vector
 
 
 def maximum_matching(matrix: Matrix) -> Vector:
-    """For each column a row in which it has an entry, or −1."""
-    from scipy.sparse.csgraph import maximum_bipartite_matching
+    """For each column a row in which it has an entry, or −1.
 
-    pattern = matrix.data, matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32)
-    return maximum_bipartite_matching(sp.csr_array(pattern, shape=matrix.shape), perm_type="row")
+    As a maximum flow: SciPy's `maximum_bipartite_matching` can take minutes on a grid whose rows are shuffled.
+    """
+    from scipy.sparse.csgraph import maximum_flow
+
+    (m, n), entries = matrix.shape, matrix.tocoo()
+    source, sink = m + n, m + n + 1
+    tails = np.r_[entries.row, np.full(m, source), m + np.arange(n)].astype(np.int32)
+    heads = np.r_[m + entries.col, np.arange(m), np.full(n, sink)].astype(np.int32)
+    network = sp.csr_array((np.ones(tails.size, np.int32), (tails, heads)), (sink + 1, sink + 1))
+    flow, mates = maximum_flow(network, source, sink).flow[:m].tocoo(), np.full(n, -1)
+    mates[flow.col[flow.data > 0] - m] = flow.row[flow.data > 0]
+    return mates
 
 
 class Assignment:
