@@ -4,18 +4,14 @@ import numpy as np
 
 from sparsecp.models.built import OWN_LEEWAY
 from sparsecp.models.constraints import ConstrainedModel, Constraints
-from sparsecp.models.contact.motions import ASSEMBLED, LARGEST_FACTORIZED, ROUNDINGS, UNFELT
+from sparsecp.models.contact.motions import ASSEMBLED, UNFELT
 from sparsecp.models.contact.problem import ContactModel
 from sparsecp.models.contact.uncondensed import Uncondensed
 from sparsecp.problems.arrays import ROUNDING, Vector
 from sparsecp.problems.model import Objection, model_of
 
-# The share of a body's forces that the rounding of K may carry: without a word, and at all if it pulls the wrong way.
-CARRIED_SILENTLY, CARRIED_WRONGLY = 1e-4, 0.1
-HELD_BY_ROUNDING = (
-    "A stiffness as small as the rounding of K carries {} of the load on {}."
-    " If that body is not held there, give K with more digits."
-)
+# The share of the work on a body that a negative stiffness may do.
+CARRIED_WRONGLY = 0.1
 
 
 @model_of.register(Uncondensed)
@@ -28,16 +24,7 @@ class UncondensedModel(ConstrainedModel[Uncondensed], ContactModel[Uncondensed])
         return self.problem._terms
 
     def objection(self, x: Vector, y: Vector, tol: float) -> Objection | None:
-        if objection := self._imbalance(x, y, tol):
-            return objection
-        shares, motions = self._carried_by_rounding(x, y), self.problem._bodies.motions
-        wrong = (shares > CARRIED_WRONGLY) & (motions.stiffness < 0)
-        if not wrong.any():
-            return None
-        return Objection(
-            f"nothing holds {self._body(wrong)} except a negative stiffness, which is the rounding of K",
-            remedy="Give K with more digits.",
-        )
+        return self._imbalance(x, y, tol) or self._left_to_rounding(x, y)
 
     def _imbalance(self, x: Vector, y: Vector, tol: float) -> Objection | None:
         """Against the forces that really act. The terms of Ku are far larger in a body that is pushed or bent."""
@@ -62,53 +49,34 @@ class UncondensedModel(ConstrainedModel[Uncondensed], ContactModel[Uncondensed])
             f"the forces at {self.name(worst)} are out of balance by {errors[worst]:.1e}", excesses[worst]
         )
 
-    def _pushes(self, x: Vector, y: Vector) -> Vector:
-        """The forces of the contacts and ties on the dofs."""
-        return self.problem._bodies.directions @ self.constraints.multipliers(self.problem, x, y)
-
-    def _carried_by_rounding(self, x: Vector, y: Vector) -> Vector:
-        """For each free motion, the share of the forces along it that do not cancel."""
-        problem, motions = self.problem, self.problem._bodies.motions
-        if not motions.stiffness.size:
-            return np.zeros(motions.stiffness.size)
-        load, pushes = problem._loading.load, self._pushes(x, y)
-        net = np.asarray((motions.scales * (load + pushes)) @ motions.scaled)
-        terms, in_body = np.zeros(pushes.size), motions.bodies
-        np.maximum.at(
-            terms, in_body, (motions.scales * (np.abs(load) + np.abs(pushes))) @ abs(motions.scaled)
-        )
-        moved = np.asarray((problem.displacements(x) / motions.scales) @ motions.scaled)
-        real = np.abs(motions.stiffness) > ASSEMBLED  # any less, and the solver's own rounding is as large
-        real &= ~problem._bodies.held_by_ties
-        carried = np.minimum(np.abs(net), np.abs(motions.stiffness * moved))
-        shares = np.where(real & (terms[in_body] > 0), 2 * carried / (terms[in_body] + carried), 0.0)
-        return np.maximum(shares, self._carried_in_sliding(x, y, real * moved, carried))
-
-    def _carried_in_sliding(self, x: Vector, y: Vector, moved: Vector, carried: Vector) -> Vector | float:
-        """The same share, of the forces along the way that a body has slid. Without friction there are none."""
-        return 0.0
-
-    def _moved_rigidly(self, x: Vector, y: Vector) -> Vector:
-        """The dofs of the large bodies that carry their load by no more than the rounding of K, as x moves them."""
+    def _left_to_rounding(self, x: Vector, y: Vector) -> Objection | None:
+        """Where the rounding could not be taken out of K, the answer must not rest on it."""
         problem, bodies = self.problem, self.problem._bodies
-        unsearched = bodies.modes is None and bodies.free.sum() > LARGEST_FACTORIZED
-        if not (unsearched and bodies.precision > ASSEMBLED):
-            return np.zeros(0, dtype=int)
-        u, load, pushes = problem.displacements(x), problem._loading.load, self._pushes(x, y)
-        parts = u * (load + pushes), np.abs(u) * (np.abs(load) + np.abs(pushes)), u * u * bodies.K.diagonal()
-        work, terms, stiffest = (np.abs(np.bincount(bodies.assemblies, part)) for part in parts)
-        rigid = (work > CARRIED_WRONGLY * terms) & (work <= ROUNDINGS * bodies.precision * stiffest)
-        rigid[bodies.assemblies[problem._loading.imposed != 0]] = False  # their supports move them
-        return np.flatnonzero(rigid[bodies.assemblies])
+        motions, rounded = bodies.motions, bodies.stiffness.rounded
+        negative = motions.stiffness < -ASSEMBLED
+        if not (rounded or negative.any()):
+            return None
+        u, pushes = problem.displacements(x), bodies.directions @ self.constraints.multipliers(problem, x, y)
+        work = np.abs(u) * (np.abs(problem._loading.load) + np.abs(pushes))
+        for body in rounded:
+            if body.decides(u[body.dofs], work[body.dofs].sum()):
+                return Objection(
+                    f"the body with {bodies.names(body.dofs)} rests on a stiffness that cannot be told from the"
+                    " rounding of K",
+                    remedy="Give K with more digits, or its coordinates. If that stiffness is a real spring,"
+                    " let it end at a clamped dof.",
+                )
+        false_work = -motions.stiffness * np.asarray((u / motions.scales) @ motions.scaled) ** 2
+        of_body = np.bincount(bodies.blocks.of, work)[bodies.blocks.of[motions.bodies]]
+        if (wrong := negative & (false_work > CARRIED_WRONGLY * of_body) & (of_body > 0)).any():
+            return Objection(
+                f"nothing holds {self._body(wrong)} except a negative stiffness, which is the rounding of K",
+                remedy="Give K with more digits.",
+            )
+        return None
 
     def cautions(self, x: Vector, y: Vector) -> list[str]:
         problem, motions = self.problem, self.problem._bodies.motions
-        shares = self._carried_by_rounding(x, y)
-        if shares.max(initial=0.0) > CARRIED_SILENTLY:
-            share = format(shares.max(), ".1%" if shares.max() >= 0.01 else ".2%")
-            return [HELD_BY_ROUNDING.format(share, self._body(shares == shares.max()))]
-        if (rigid := self._moved_rigidly(x, y)).size:
-            return [HELD_BY_ROUNDING.format("much", f"the body with {problem._bodies.names(rigid)}")]
         if not motions.stiffness.size:
             return []
         bodies, weights = problem._bodies, motions.drift(*self.holding(x, y))
@@ -142,4 +110,13 @@ class UncondensedModel(ConstrainedModel[Uncondensed], ContactModel[Uncondensed])
             return self.conflict(self.constraints.conflicting(certificate)[0])
         names = self.problem._bodies.names(np.flatnonzero(sizes > ROUNDING * sizes.max()))
         holder = "contact or tie" if self.problem._bodies.is_tie.any() else "contact"
-        return f"There is no equilibrium: the load moves {names} without end, and no {holder} stops that."
+        words = f"There is no equilibrium: the load moves {names} without end, and no {holder} stops that."
+        errors = [
+            body.precision.error for body in self.problem._bodies.stiffness.rounded if sizes[body.dofs].any()
+        ]
+        if errors:
+            words += (
+                f" K resists it by no more than a rounding of {max(errors):.0e} in its entries would."
+                " If that is a real spring, let it end at a clamped dof."
+            )
+        return words

@@ -10,8 +10,8 @@ import scipy.sparse as sp
 from sparsecp.models.contact.blocks import Blocks
 from sparsecp.models.contact.motions import FreeMotions, free_motions
 from sparsecp.models.contact.rigid_modes import rigid_body_modes
+from sparsecp.models.contact.rounding.stiffness import Stiffness, without_rounding
 from sparsecp.models.contact.supports import Supports, checked_supports
-from sparsecp.models.precision import precision
 from sparsecp.models.symmetry import is_one_triangle
 from sparsecp.problems.arrays import Matrix, Vector, as_matrix, as_vector, real_array
 from sparsecp.problems.model import listed
@@ -27,7 +27,7 @@ NOISE_IN_GAPS = 4 * float(np.finfo(float).eps)
 class Bodies:
     """All but the `Loading`. The constraints are numbered together: the contacts, then the ties."""
 
-    K: Matrix
+    given_K: Matrix
     given_normals: Matrix
     given_ties: Matrix
     coordinates: Vector | None
@@ -74,27 +74,22 @@ class Bodies:
         return self.K.diagonal()[~self.free]
 
     @cached_property
-    def precision(self) -> float:
-        return precision(self.K.data)
+    def blocks(self) -> Blocks:
+        """The bodies."""
+        return Blocks(self.given_K)
+
+    @cached_property
+    def stiffness(self) -> Stiffness:
+        return without_rounding(self.given_K, self.blocks, self.modes, self.free, self.directions)
+
+    @property
+    def K(self) -> Matrix:
+        return self.stiffness.K
 
     @cached_property
     def motions(self) -> FreeMotions:
-        return free_motions(self.K, self.directions, self.free, self.modes, self.precision)
-
-    @cached_property
-    def held_by_ties(self) -> Vector:
-        """A mask of the `motions`."""
-        return self.motions.held(self.is_tie)
-
-    @cached_property
-    def assemblies(self) -> Vector:
-        """For each dof, a label that it shares with all that stiffness or ties join it to."""
-        body = Blocks(self.K).of
-        if not self.given_ties.nnz:
-            return body
-        members = sp.csr_array((np.ones(body.size), (body, np.arange(body.size))))
-        joints = members @ abs(self.given_ties)
-        return Blocks(sp.csr_array(joints @ joints.T + sp.eye_array(members.shape[0]))).of[body]
+        blocks = self.blocks if self.K is self.given_K else Blocks(self.K)
+        return free_motions(self.K, blocks, self.directions, self.free, self.modes)
 
     def constraint(self, index: int) -> str:
         return f"contact {index}" if index < self.contacts else f"tie {index - self.contacts}"
@@ -114,7 +109,7 @@ class Bodies:
 
     def arguments(self) -> dict[str, Any]:
         return {
-            "K": self.K,
+            "K": self.given_K,
             "normals": self.given_normals,
             "coordinates": self.coordinates,
             "clamped": self.supports.given,

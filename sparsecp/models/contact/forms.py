@@ -6,7 +6,6 @@ from typing import Any, overload
 
 import numpy as np
 
-from sparsecp.models.contact.blocks import Blocks
 from sparsecp.models.contact.bodies import Bodies, checked_bodies
 from sparsecp.models.contact.condensation import LARGEST_BLOCK, SMALL_MODEL, inverse_on_free_dofs
 from sparsecp.models.contact.condensed import Compliance, Condensed
@@ -24,8 +23,8 @@ LOADING = ("load", "gaps", "prescribed", "tie_gaps")
 FORMS = ("auto", "condensed", "bounds", "mixed")
 # A body that floats has a condition number near 1e16; this leaves room for rounding in its assembly.
 LARGEST_CONDITION = 1e12
-# `auto` condenses only while the inverse keeps eight digits, and one of those that K came with.
-AUTO_CONDITION, DIGIT = 1e8, 0.1
+# `auto` condenses only while the inverse keeps eight digits, and three of those that K came with.
+AUTO_CONDITION, DIGITS = 1e8, 1e-3
 
 
 @overload
@@ -120,9 +119,8 @@ class Forms:
     @cached_property
     def _compliance(self) -> Compliance | None:
         bodies = self._bodies
-        condition = (
-            min(AUTO_CONDITION, DIGIT / bodies.precision) if self.form == "auto" else LARGEST_CONDITION
-        )
+        error = max(bodies.stiffness.error / DIGITS, 1 / AUTO_CONDITION)
+        condition = 1 / error if self.form == "auto" else LARGEST_CONDITION
         inverse = inverse_on_free_dofs(bodies.K, bodies.directions, bodies.free, condition)
         return None if inverse is None else Compliance(inverse, bodies)
 
@@ -177,8 +175,8 @@ class FrictionForms:
 
     @cached_property
     def rigid(self) -> RigidBodies | None:
-        K, free = self._bodies.K, self._bodies.free
-        if K.nnz > LARGEST_BLOCK * free.size or Blocks(K).sizes.max(initial=0) > LARGEST_BLOCK:
+        K, free = self._whole.K, self._whole.free
+        if K.nnz > LARGEST_BLOCK * free.size or self._whole.blocks.sizes.max(initial=0) > LARGEST_BLOCK:
             return None
         inverse = inverse_on_free_dofs(K, self.H[:, :0], free, AUTO_CONDITION)
         return None if inverse is None else RigidBodies(K, inverse, free, self._whole.directions)

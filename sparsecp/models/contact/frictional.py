@@ -4,7 +4,6 @@ from functools import cached_property
 from typing import Any, Protocol, Self, cast
 
 import numpy as np
-import scipy.sparse as sp
 
 from sparsecp.models.contact.balance import UncondensedModel
 from sparsecp.models.contact.condensed import CondensedModel
@@ -111,27 +110,6 @@ class _Condensed(_UnderCones, CondensedModel):
 
 
 class _Mixed(_UnderCones, UncondensedModel):
-    def _carried_in_sliding(self, x: Vector, y: Vector, moved: Vector, carried: Vector) -> Vector | float:
-        """By the work done. With a small μ, all forces along the way vanish beside the normal ones."""
-        if not moved.any():
-            return 0.0
-        bodies, mu, dimension = self.problem._bodies, self.region.mu, self.region.dimension
-        motions, in_body = bodies.motions, bodies.motions.bodies
-        amounts = sp.csr_array((moved, (np.arange(moved.size), in_body)))
-        ways = sp.diags_array(motions.scales) @ (sp.csr_array(motions.scaled) @ amounts)
-        lengths = abs(bodies.directions.T @ ways)
-        forces = np.abs(self.constraints.multipliers(self.problem, x, y))
-        holding = np.zeros(forces.size)
-        normal = forces[: mu.size * dimension : dimension]
-        holding[: mu.size * dimension].reshape(-1, dimension)[:, 1:] = (mu * normal)[:, None]
-        false_work = carried * np.abs(moved)
-        work = np.abs(self.problem._loading.load @ ways) + np.maximum(forces, holding) @ lengths
-        work += np.bincount(in_body, false_work)
-        rubs = (holding @ lengths > 0)[in_body]
-        alike = 2 * in_body + (motions.stiffness < 0)  # a way is any mixture of the body's motions
-        together = np.bincount(alike, false_work)[alike]
-        return np.divide(2 * together, work[in_body], out=np.zeros(moved.size), where=rubs & (moved != 0))
-
     def holding(self, x: Vector, y: Vector) -> tuple[Vector, Vector]:
         """A tangent holds as its normal presses, if there is friction."""
         pressed, touching = super().holding(x, y)

@@ -8,6 +8,9 @@ import numpy as np
 from sparsecp.models.contact.bodies import Bodies
 from sparsecp.problems.arrays import ROUNDING, Vector, as_vector, real_array
 
+# A gap is a difference of coordinates, which may be 1e5 times as long and then leave it this error.
+NOISE_BESIDE_GAPS = 1e-10
+
 
 @dataclass(frozen=True, eq=False)
 class Loading:
@@ -43,7 +46,30 @@ def checked_loading(bodies: Bodies, load: Any, gaps: Any, prescribed: Any, tie_g
         offsets += imposed[clamped] @ bodies.on_supports
         terms += _magnitudes(imposed[clamped], bodies.support_stiffness) @ abs(bodies.on_supports)
         offsets[np.abs(offsets) <= ROUNDING * terms] = 0.0
+    offsets[_only_rounding(bodies, load, imposed, offsets)] = 0.0
     return Loading(load, gaps, tie_gaps, prescribed, imposed, offsets, terms)
+
+
+def _only_rounding(bodies: Bodies, load: Vector, imposed: Vector, offsets: Vector) -> Vector:
+    """The constraints on clamped dofs alone that are violated by next to nothing beside the model's other lengths.
+
+    No motion can mend them, so even the last bit would prove that there is no solution.
+    """
+    stuck = np.bincount(bodies.directions.indices, minlength=offsets.size) == 0
+    violated = stuck & np.where(bodies.is_tie, offsets != 0, offsets < 0)
+    if not violated.any():
+        return violated
+    weights = abs(bodies.given_directions).max(axis=0).toarray().ravel()
+    lengths = np.abs(offsets) / np.where(weights > 0, weights, 1.0)
+    # The median, since a gap that is never to close may be given as any huge number.
+    others = lengths[~violated & (lengths > 0)]
+    typical = np.quantile(others, 0.5, method="lower") if others.size else 0.0
+    stiffest = bodies.K.diagonal().max(initial=0.0)
+    strained = np.abs(load[bodies.free]).max(initial=0.0) / stiffest if stiffest > 0 else 0.0
+    noise = NOISE_BESIDE_GAPS * max(np.abs(imposed).max(initial=0.0), typical or strained)
+    if bodies.coordinates is not None:
+        noise = max(noise, ROUNDING * np.abs(bodies.coordinates).max(initial=0.0))
+    return violated & (lengths <= noise)
 
 
 def _magnitudes(values: Vector, stiffness: Vector) -> Vector:

@@ -14,14 +14,14 @@ from linsolve.sparse.matrices import rescaled, row_maxima
 from linsolve.stopwatch import loading
 from sparsecp.models.contact.blocks import Blocks
 from sparsecp.models.symmetry import CURVATURE_TOLERANCE
-from sparsecp.problems.arrays import Matrix, Vector
+from sparsecp.problems.arrays import ROUNDING, Matrix, Vector
 
 # Bodies up to this size get all their eigenvalues, within this many operations for each size.
 LARGEST_DENSE, MOST_WORK = 300, 1e9
 # Without coordinates, bodies with this many dofs in all are factorized, in search of this many motions each.
 LARGEST_FACTORIZED, SOUGHT = 5000, 8
-# An eigenvalue is 0 below this multiple of the data's precision, or of what an assembly in float64 leaves.
-ROUNDINGS, ASSEMBLED = 2.0, 3e-14
+# An assembly in float64 moves an eigenvalue by less than this.
+ASSEMBLED = 3e-14
 # A contact that a motion opens by less than this share of its size does not feel it.
 UNFELT = 1e-7
 # Groups of touching bodies that are searched for a drift, at most.
@@ -37,19 +37,11 @@ class FreeMotions:
     bodies: Vector  # for each motion, the first dof of the body that it moves
     stiffness: Vector  # what K seems to have against each
     openings: Matrix  # constraints × motions, relative to the size of both
-    unfelt: float
 
     def dofs(self, weights: Vector) -> Vector:
         """Those that a combination of the motions moves."""
         sizes = np.abs(self.scaled @ weights)
         return np.flatnonzero(sizes > 1e-3 * sizes.max())
-
-    def held(self, firm: Vector) -> Vector:
-        """A mask of the motions that are part of no combination which keeps the `firm` constraints closed."""
-        held = np.zeros(self.stiffness.size, dtype=bool)
-        for members, _, openings in _groups(self.openings[np.flatnonzero(firm)]) if firm.any() else ():
-            held[members] = np.linalg.norm(_null_space(openings, self.unfelt), axis=1) <= self.unfelt
-        return held
 
     def drift(self, pressed: Vector, touching: Vector) -> Vector | None:
         """A combination that keeps the `pressed` constraints closed and crosses no `touching` one, if any does."""
@@ -58,7 +50,7 @@ class FreeMotions:
             return 1.0 * (np.arange(count) == felt.argmin())
         firm = pressed[pressed | touching]
         for members, rows, openings in _groups(holding):
-            direction = _unstopped(openings, firm[rows], self.unfelt)
+            direction = _unstopped(openings, firm[rows])
             if direction is not None:
                 weights = np.zeros(count)
                 weights[members] = direction
@@ -80,7 +72,7 @@ def _groups(openings: Matrix) -> Iterator[tuple[Vector, Vector, Vector]]:
 
 
 def free_motions(
-    K: Matrix, normals: Matrix, free: Vector, modes: Vector | None, precision: float
+    K: Matrix, blocks: Blocks, normals: Matrix, free: Vector, modes: Vector | None
 ) -> FreeMotions:
     diagonal = K.diagonal()
     scales = 1 / np.sqrt(np.where(diagonal > 0, diagonal, 1.0))
@@ -88,7 +80,6 @@ def free_motions(
         levers = row_maxima(normals.indptr, np.abs(normals.data))
         typical = np.median(scales[diagonal > 0]) if (diagonal > 0).any() else 1.0
         scales = np.where(diagonal > 0, scales, typical / np.where(levers > 0, levers, 1.0))
-    zero = ROUNDINGS * max(precision, ASSEMBLED)
     dofs, weights = np.arange(free.size), scales * free
     if modes is None and LARGEST_DENSE < free.size <= LARGEST_FACTORIZED:
         candidates = _inverse_iteration(
@@ -97,8 +88,10 @@ def free_motions(
     else:
         candidates = (_translations(dofs) if modes is None else modes) / scales[:, None]
     rows, values, lengths, stiffness = [dofs[:0]], [np.zeros(0)], [dofs[:0]], [np.zeros(0)]
-    for members, found, vectors in _softest(K, weights, candidates * free[:, None]) if free.any() else ():
-        body, which = np.nonzero((found <= zero) & (found > -max(zero, CURVATURE_TOLERANCE)))
+    for members, found, vectors in (
+        _softest(K, blocks, weights, candidates * free[:, None]) if free.any() else ()
+    ):
+        body, which = np.nonzero((found <= ROUNDING) & (found > -CURVATURE_TOLERANCE))
         rows.append(members[body].ravel())
         values.append(vectors[body, :, which].ravel())
         lengths.append(np.full(body.size, members.shape[1]))
@@ -107,15 +100,19 @@ def free_motions(
     motions = sp.csc_array(
         (np.concatenate(values), np.concatenate(rows), pointers), shape=(free.size, pointers.size - 1)
     )
-    unfelt = max(UNFELT, 50 * zero)
     return FreeMotions(
         motions.tocsr(),
         scales,
         motions.indices[motions.indptr[:-1]],
         np.concatenate(stiffness),
-        _openings(normals, scales, motions, unfelt),
-        unfelt,
+        _openings(normals, scales, motions),
     )
+
+
+def small_sizes(blocks: Blocks) -> tuple[Vector, Vector]:
+    """The sizes of the bodies, and a mask of those for which dense eigenvalues are cheap."""
+    sizes, counts = np.unique(blocks.sizes, return_counts=True)
+    return sizes, (sizes <= LARGEST_DENSE) & (counts * sizes.astype(float) ** 3 <= MOST_WORK)
 
 
 def _translations(dofs: Vector) -> Vector:
@@ -139,14 +136,14 @@ def _inverse_iteration(matrix: Matrix) -> Vector:
     return vectors
 
 
-def _softest(K: Matrix, weights: Vector, candidates: Vector) -> Iterator[tuple[Vector, Vector, Vector]]:
+def _softest(
+    K: Matrix, blocks: Blocks, weights: Vector, candidates: Vector
+) -> Iterator[tuple[Vector, Vector, Vector]]:
     """Stacks of bodies: their dofs, eigenvalues and eigenvectors; of a large body, only among the `candidates`.
 
     The matrix is K between the `weights`. A dof of weight 0 is clamped.
     """
-    blocks = Blocks(K)
-    sizes, counts = np.unique(blocks.sizes, return_counts=True)
-    small = (sizes <= LARGEST_DENSE) & (counts * sizes.astype(float) ** 3 <= MOST_WORK)
+    sizes, small = small_sizes(blocks)
     for members, stack in blocks.dense(sizes[small]):
         stack *= weights[members, None] * weights[members][:, None]
         stack += (weights[members, None] == 0) * np.eye(members.shape[1])
@@ -169,34 +166,34 @@ def _softest(K: Matrix, weights: Vector, candidates: Vector) -> Iterator[tuple[V
         yield body[None], found[None], (vectors @ turn)[None]
 
 
-def _openings(normals: Matrix, scales: Vector, motions: sp.csc_array, unfelt: float) -> Matrix:
+def _openings(normals: Matrix, scales: Vector, motions: sp.csc_array) -> Matrix:
     directions = sp.csr_array(rescaled(normals, scales, np.ones(normals.shape[1])).T)
     sizes = (row_maxima(part.indptr, np.abs(part.data)) for part in (directions, motions))
     openings = rescaled(
         sp.csr_array(directions @ motions), *(1 / np.where(size > 0, size, 1.0) for size in sizes)
     )
-    openings.data[np.abs(openings.data) <= unfelt] = 0.0
+    openings.data[np.abs(openings.data) <= UNFELT] = 0.0
     openings.eliminate_zeros()
     return openings
 
 
-def _unstopped(openings: Vector, firm: Vector, unfelt: float) -> Vector | None:
+def _unstopped(openings: Vector, firm: Vector) -> Vector | None:
     """A c ≠ 0 for which `openings` @ c is 0 in the `firm` rows and not negative in the others."""
-    basis = _null_space(openings[firm], unfelt)
+    basis = _null_space(openings[firm])
     if not basis.shape[1]:
         return None
     loose = openings[~firm] @ basis
-    if (untouched := _null_space(loose, unfelt)).shape[1]:
+    if (untouched := _null_space(loose)).shape[1]:
         return basis @ untouched[:, 0]
     with loading():
         from scipy.optimize import nnls
 
     # The contacts block every direction exactly if positive forces on them can cancel.
     left = loose.T @ (1 + nnls(loose.T, -loose.sum(axis=0))[0])
-    return basis @ left if np.abs(left).max() > np.sqrt(unfelt) else None
+    return basis @ left if np.abs(left).max() > np.sqrt(UNFELT) else None
 
 
-def _null_space(matrix: Vector, small: float) -> Vector:
+def _null_space(matrix: Vector) -> Vector:
     padded = np.vstack([matrix, np.zeros((matrix.shape[1],) * 2)])
     _, singular, directions = np.linalg.svd(padded, full_matrices=False)
-    return directions[singular <= small * max(singular[0], 1.0)].T
+    return directions[singular <= UNFELT * max(singular[0], 1.0)].T

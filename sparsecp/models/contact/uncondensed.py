@@ -8,7 +8,6 @@ import scipy.sparse as sp
 from linsolve.choice import ALWAYS_DIRECT
 from linsolve.sparse.matrices import row_of_entries
 from sparsecp.models.constraints import Constraints
-from sparsecp.models.contact.blocks import Blocks
 from sparsecp.models.contact.bodies import Bodies
 from sparsecp.models.contact.equations import solution
 from sparsecp.models.contact.loading import Loading
@@ -29,7 +28,7 @@ class Axes:
         self.Q, self.A = align_with_axes(A, ~bodies.is_tie) if absorb else (None, A)
         if self.Q is not None and A.shape[1] >= ALWAYS_DIRECT and np.diff(self.A.indptr).max() > 1:
             # The form is mixed in any case. A rotation would blend two bodies, which multigrid must tell apart.
-            self.Q, self.A = align_with_axes(A, ~bodies.is_tie & _within_one(A, Blocks(bodies.K).of))
+            self.Q, self.A = align_with_axes(A, ~bodies.is_tie & _within_one(A, bodies.blocks.of))
         self._last: tuple[Constraints, Matrix, Vector | None] | None = None
 
     def inward(self, vector: Vector) -> Vector:
@@ -83,7 +82,7 @@ class Uncondensed(Contact):
     def __init__(self, bodies: Bodies, loading: Loading, build: Builder, axes: Axes) -> None:
         super().__init__(bodies, loading, build)
         self._axes, reach = axes, np.where(bodies.free, np.inf, 0.0)
-        load, imposed, least = loading.load, loading.imposed, -loading.offsets
+        load, imposed, least = bodies.stiffness.relieved(loading.load), loading.imposed, -loading.offsets
         constraints = self._constraints = Constraints(
             axes.A,
             (least, np.where(bodies.is_tie, least, np.inf)),

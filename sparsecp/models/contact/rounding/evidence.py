@@ -1,0 +1,112 @@
+"""What the rows of one body's K tell of its rounding.
+
+A translation t strains nothing, so Kt is 0 but for springs to the ground and for rounding. A spring pushes back, sits
+where it was put, and may have any size. Rounding has either sign, treats equal rows alike, and stays within the last
+digit of the terms |K||t|.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from linsolve.sparse.matrices import abs_of, row_of_entries, with_values
+from sparsecp.models.precision import FEWEST_DIGITS, Precision, precision
+from sparsecp.problems.arrays import ROUNDING, Matrix, Vector
+
+# The coarsest rounding that is looked for.
+COARSEST = 10.0 ** (1 - FEWEST_DIGITS)
+# The dofs of a node: a scalar, the plane, space or a plane frame, and a frame or shell in space.
+NODE_SIZES = (1, 2, 3, 6)
+# Sums of rounding errors spread over this factor, as the leading digits of their terms differ.
+SPREAD = 30.0
+# Sums that agree to this share are equal, as far as float64 resolves the softest springs.
+ALIKE = 1e-3
+# Of a large body, so many rows are read.
+SAMPLE = 2000
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """`translations` has a column of 0 and 1 for each. K is `broken` if its sums along them show the rounding."""
+
+    precision: Precision
+    translations: Vector
+    broken: bool
+
+
+def shares(rows: Matrix, motions: Vector, roots: Vector, own_roots: Vector) -> Vector:
+    """`rows` @ `motions` as a share of its terms; 0 where float64 explains it. `roots` are those of K's diagonal."""
+    sums, sizes = rows @ motions, np.abs(motions)
+    assembled = own_roots[:, None] * (with_values(rows, roots[rows.indices]) @ sizes)
+    return np.divide(
+        sums, abs_of(rows) @ sizes, out=np.zeros(sums.shape), where=np.abs(sums) > ROUNDING * assembled
+    )
+
+
+def sampled_rows(K: Matrix) -> Vector:
+    """All rows, or some at random and the shortest: corners and edges have sums of their own."""
+    if K.shape[0] <= SAMPLE:
+        return np.arange(K.shape[0])
+    shortest = np.argpartition(np.diff(K.indptr), SAMPLE // 10)[: SAMPLE // 10]
+    return np.union1d(shortest, np.random.default_rng(0).integers(K.shape[0], size=SAMPLE))
+
+
+def evidence(K: Matrix, dofs: Vector, roots: Vector) -> Evidence | None:
+    """None if the body's K is exact. `dofs` has the numbers that its rows have in the model."""
+    read = sampled_rows(K)
+    rows = K[read]
+    on_diagonal = rows.indices == read[row_of_entries(rows)]
+    digits = precision(rows.data[on_diagonal], rows.data[~on_diagonal])
+    translations, sums = _translations(rows, read, dofs, roots)
+    own = translations[read] > 0
+    small = own & (np.abs(sums) <= COARSEST)
+    # Rounding spares no direction. What pulls along one alone is a curvature, such as that of a ring.
+    pulls = np.max(-sums, axis=0, where=small, initial=0.0)
+    shown = digits.error if digits and digits.shown else 0.0
+    if pulls.any() and (pulls.all() or shown):
+        spread = np.abs(sums[np.abs(sums) <= min(SPREAD * pulls.max(), COARSEST)]).max()
+        return Evidence(Precision(shown if pulls.max() <= shown else 4 * spread, True), translations, True)
+    if digits is None or (sums[small] > digits.error).any():
+        return None
+    if not pulls.any() and _are_springs(rows, on_diagonal, translations, sums * small, own, digits.shown):
+        return None
+    if not digits.shown and (own & ~small).any(axis=0).all() and own.size and not sums[small].any():
+        return None  # supports hold it every way, and nothing speaks of rounding
+    return Evidence(digits, translations, bool(sums[np.abs(sums) <= digits.error].any()))
+
+
+def _translations(rows: Matrix, read: Vector, dofs: Vector, roots: Vector) -> tuple[Vector, Vector]:
+    """Those that the rows nearly annihilate, for the size of node that has the most; and their `shares`."""
+    best = np.zeros((dofs.size, 0)), np.zeros((read.size, 0))
+    for size in NODE_SIZES:
+        motions = 1.0 * (dofs[:, None] % size == np.arange(size))
+        sums, own = shares(rows, motions, roots, roots[read]), motions[read] > 0
+        cancel = np.abs(sums) <= COARSEST
+        kept = 2 * (own & cancel).sum(axis=0) > own.sum(axis=0)
+        # Of two that are as many, the finer leaves out a rotation that small units made negligible.
+        if kept.any() and kept.sum() >= best[0].shape[1]:
+            best = motions[:, kept], sums[:, kept]
+    return best
+
+
+def _are_springs(
+    rows: Matrix, on_diagonal: Vector, translations: Vector, sums: Vector, own: Vector, digits_shown: bool
+) -> bool:
+    """Whether these positive sums lie as rounding would not leave them."""
+    of_row, moved = row_of_entries(rows), own.any(axis=1)
+    sums = sums.sum(axis=1)
+    if not sums.any():
+        return False
+    # The two entries at the end of a chain are one number, which rounds one way.
+    if sums[np.diff(rows.indptr) == 2].any():
+        return True
+    couplings = np.bincount(of_row, np.abs(rows.data) * ~on_diagonal)[moved]
+    order, sums = np.argsort(couplings), sums[moved]
+    twins = np.diff(couplings[order]) <= ROUNDING * couplings[order][1:]
+    if (twins & (np.diff(sums[order] > 0) != 0)).any():
+        return True
+    if digits_shown or not sums.all():
+        return False
+    # A mass or a foundation is the same at every node, in itself or as a share.
+    springs = ((rows @ translations) * own).sum(axis=1)[moved]
+    return any(np.ptp(part) <= ALIKE * part.max() for part in (sums, springs))

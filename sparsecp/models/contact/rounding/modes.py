@@ -1,0 +1,75 @@
+"""The free motions of a rounded body that neither its translations nor its coordinates give.
+
+They are eigenvectors of K with a unit diagonal, and all motions here are scaled so.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse as sp
+from scipy.sparse.linalg import lsqr
+
+from linsolve import LinearSolver, LinearSolverError
+from linsolve.sparse.matrices import row_maxima
+from sparsecp.models.contact.motions import LARGEST_DENSE, SOUGHT
+from sparsecp.problems.arrays import ROUNDING, Matrix, Vector
+
+# Each one gains the gap between the free motions and the others.
+INVERSE_ITERATIONS = 3
+# Errors of either sign may cancel to this share of their bound. An eigenvalue that is smaller still is luck.
+LUCKY = 1e-3
+
+
+def softest(K: Matrix, known: Vector, error: float) -> tuple[Vector, Vector]:
+    """Eigenvalues by size, and their vectors, of K on the complement of the orthonormal `known`."""
+    n = K.shape[0]
+    if n <= LARGEST_DENSE:
+        basis = scipy.linalg.qr(known)[0][:, known.shape[1] :] if known.size else np.eye(n)
+    else:
+        basis = np.random.default_rng(0).standard_normal((n, SOUGHT))
+        solver = LinearSolver(near_null_space=known if known.size else None)
+        try:
+            # A smooth motion feels the error only through its slopes, so this shift is about its eigenvalue.
+            solver.set_matrix(K + max(error / n, ROUNDING) * sp.eye_array(n))
+            solver.factorize()
+            for _ in range(INVERSE_ITERATIONS):
+                basis = solver.solve(basis - known @ (known.T @ basis), rtol=1e-8).x
+                basis = np.linalg.qr(np.column_stack([known, basis]))[0][:, known.shape[1] :]
+        except LinearSolverError:
+            return np.zeros(0), np.zeros((n, 0))
+    values, turn = np.linalg.eigh(basis.T @ (K @ basis))
+    order = np.argsort(np.abs(values))
+    return values[order], basis @ turn[:, order]
+
+
+def count_free(values: Vector, bounds: Vector, least_gap: float) -> int:
+    """How many of the first eigenvalues are within their `bounds` of 0, and stand apart from the rest."""
+    within = np.logical_and.accumulate(np.abs(values) <= bounds)[:-1]
+    gaps = (
+        within * np.abs(values[1:]) / np.maximum.accumulate(np.maximum(np.abs(values), LUCKY * bounds))[:-1]
+    )
+    return int(gaps.argmax()) + 1 if gaps.max(initial=0.0) >= least_gap else 0
+
+
+def aligned(V: Vector, holders: list[Matrix], error: float) -> Iterator[tuple[Vector, Vector]]:
+    """Make the motions that the rows of each holder feel only by this `error` exactly unfelt.
+
+    Else the error would hold a body that should turn on its hinge. Each holder takes what those before it left loose.
+    After each, this yields all motions and the loose ones.
+    """
+    held, loose, rows = V[:, :0], V, sp.csr_array((0, len(V)))
+    for holder in holders:
+        sizes = row_maxima(holder.indptr, np.abs(holder.data))
+        holder = sp.csr_array(sp.diags_array(1 / sizes[sizes > 0]) @ holder[np.flatnonzero(sizes)])
+        if holder.nnz and loose.size:
+            rows = sp.vstack([rows, holder], format="csr")
+            felt = (holder @ loose) * np.sqrt(len(V) / holder.shape[0])
+            _, singular, turn = np.linalg.svd(np.vstack([felt, 0 * loose[: V.shape[1]]]), full_matrices=False)
+            held, loose = (
+                np.hstack([held, loose @ turn[singular > error].T]),
+                loose @ turn[singular <= error].T,
+            )
+            for motion in loose.T:
+                motion -= lsqr(rows, rows @ motion, atol=ROUNDING, btol=ROUNDING)[0]
+        yield np.hstack([held, loose]), loose

@@ -1,0 +1,264 @@
+"""K as it would be without the false stiffness that rounding gave its bodies against rigid motion."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+
+from linsolve.sparse.matrices import rescaled, row_of_entries
+from sparsecp.models.contact.blocks import Blocks
+from sparsecp.models.contact.motions import LARGEST_FACTORIZED, small_sizes
+from sparsecp.models.contact.rounding.evidence import (
+    COARSEST,
+    SPREAD,
+    Evidence,
+    evidence,
+    sampled_rows,
+    shares,
+)
+from sparsecp.models.contact.rounding.modes import LUCKY, aligned, count_free, softest
+from sparsecp.models.contact.rounding.repair import annihilating
+from sparsecp.models.precision import Precision
+from sparsecp.problems.arrays import ROUNDING, Matrix, Vector, as_matrix
+
+# A row of K with a unit diagonal sums to about this much in magnitude, so an eigenvalue moves by so many errors.
+ROW_SIZE = 4.0
+# Free motions are this much softer than all others. A beam on one support has a gap of up to 81 of its own;
+# a body that is known to be free has none above the second number.
+GAP, GAP_IF_FREE = 100.0, 8.0
+# A support with a shorter lever than this share of its body is never put down to rounding.
+SHORTEST_LEVER = 3e-3
+# The share of the work that may hang on a stiffness which could be either a spring or rounding.
+IN_DOUBT = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Strains:
+    """Bounds the energy that the rounding of K gives a motion. Once K's sums are right, only differences count."""
+
+    K: Matrix
+    translations: Vector
+    error: float
+
+    def __call__(self, u: Vector) -> float:
+        if not self.translations.size:
+            return float(ROW_SIZE * self.error * (u * u) @ self.K.diagonal())
+        axis = self.translations @ np.arange(1, self.translations.shape[1] + 1)
+        rows, columns = row_of_entries(self.K), self.K.indices
+        squares = (u[rows] - u[columns]) ** 2 * (axis[rows] == axis[columns]) * (axis[rows] > 0)
+        turning = (u * u * (axis == 0)) @ self.K.diagonal()
+        return float(self.error * (np.abs(self.K.data) @ squares + ROW_SIZE * turning))
+
+
+@dataclass(frozen=True, eq=False)
+class RoundedBody:
+    """`change` is added to its K. The columns of each of the `loose` are motions that are known only to `accuracy`.
+
+    `unresolved` is there if it may have further free motions, which could not be told from its elastic ones.
+    """
+
+    dofs: Vector
+    precision: Precision
+    change: Matrix
+    unresolved: Strains | None = None
+    loose: tuple[Vector, ...] = ()
+    accuracy: float = 0.0
+
+    def decides(self, u: Vector, work: float) -> bool:
+        """Whether what is unknown of K matters to its displacements u, along which its forces do this `work`."""
+        if not self.precision.shown and -(u @ (self.change @ u)) > IN_DOUBT * work > 0:
+            return True
+        if self.unresolved is None:
+            return False
+        K = self.unresolved.K
+        energy = abs(u @ (K @ u + self.change @ u))
+        return bool(self.unresolved(u) > energy > max(IN_DOUBT * work, ROUNDING * (u * u) @ K.diagonal()))
+
+
+@dataclass(frozen=True, eq=False)
+class Stiffness:
+    K: Matrix
+    rounded: list[RoundedBody]
+
+    @property
+    def error(self) -> float:
+        return max((body.precision.error for body in self.rounded), default=0.0)
+
+    def relieved(self, load: Vector) -> Vector:
+        """Without the work that it does along a free motion only by the error of that motion."""
+        for body in self.rounded:
+            for motions in body.loose:
+                roots = np.sqrt(self.K.diagonal()[body.dofs])
+                part = load[body.dofs] / roots
+                work = part @ motions
+                if np.linalg.norm(work) <= body.accuracy * np.abs(part).sum() / np.sqrt(part.size):
+                    load = load.copy()
+                    load[body.dofs] -= roots * (motions @ np.linalg.solve(motions.T @ motions, work))
+        return load
+
+
+def without_rounding(
+    K: Matrix, blocks: Blocks, modes: Vector | None, free: Vector, directions: Matrix
+) -> Stiffness:
+    """`modes` are those of the coordinates. The `directions` of contacts and ties have no entries at clamped dofs."""
+    rounded, diagonal = [], K.diagonal()
+    for dofs, lowest in _suspects(K, blocks, diagonal):
+        part = K if dofs.size == free.size else as_matrix(K[dofs][:, dofs], "K")
+        roots = np.sqrt(diagonal[dofs])
+        seen = evidence(part, dofs, roots)
+        if -COARSEST < lowest < -SPREAD * ROUNDING and not (seen and seen.precision.shown):
+            error = min(-SPREAD * lowest, COARSEST)  # nothing but rounding makes a stiffness negative
+            seen = Evidence(
+                Precision(error, True), seen.translations if seen else np.zeros((dofs.size, 0)), True
+            )
+        if seen is None:
+            continue
+        rigid = np.zeros((dofs.size, 0)) if modes is None else modes[dofs]
+        if body := _Body(part, dofs, roots, seen, rigid).repaired(~free[dofs], directions):
+            rounded.append(body)
+    if not rounded:
+        return Stiffness(K, [])
+    dofs, changes = (
+        np.concatenate([body.dofs for body in rounded]),
+        sp.block_diag([body.change for body in rounded], "coo"),
+    )
+    return Stiffness(
+        as_matrix(
+            K + sp.csr_array((changes.data, (dofs[changes.row], dofs[changes.col])), shape=K.shape), "K"
+        ),
+        rounded,
+    )
+
+
+def _suspects(K: Matrix, blocks: Blocks, diagonal: Vector) -> Iterator[tuple[Vector, float]]:
+    """The dofs of each large body, and of each small one whose spectrum rounding could explain; its least eigenvalue."""
+    sizes, small = small_sizes(blocks)
+    for members, stack in blocks.dense(sizes[small & (sizes > 1)]):
+        sound = (diagonal[members] > 0).all(axis=1)
+        members, roots = members[sound], np.sqrt(diagonal[members[sound]])
+        values = np.linalg.eigvalsh(stack[sound] / roots[:, :, None] / roots[:, None])
+        soft = (np.abs(values) > ROUNDING) & (values < ROW_SIZE * COARSEST)
+        apart = (soft[:, :-1] & (values[:, 1:] > GAP_IF_FREE * values[:, :-1])).any(axis=1)
+        for body in np.flatnonzero(soft[:, 0] | apart):
+            yield members[body], values[body, 0]
+    for size in sizes[~small & (sizes > 1)]:
+        yield from ((dofs, 0.0) for dofs in blocks.members(size) if (diagonal[dofs] > 0).all())
+
+
+class _Body:
+    def __init__(self, K: Matrix, dofs: Vector, roots: Vector, seen: Evidence, rigid: Vector) -> None:
+        self.K, self.dofs, self.roots, self.seen, self.rigid = K, dofs, roots, seen, rigid
+        self.error, self.large = seen.precision.error, dofs.size > LARGEST_FACTORIZED
+
+    def repaired(self, clamped: Vector, directions: Matrix) -> RoundedBody | None:
+        seen, roots = self.seen, self.roots
+        if self._plainly_exact() or not self._symmetric():
+            return None
+        given, K = self.K, self._with_right_sums()
+        scaled, bound = rescaled(K, 1 / roots, 1 / roots), Strains(given, seen.translations, self.error)
+        translations, known = (
+            self._free(seen.translations),
+            self._free(np.hstack([seen.translations, self.rigid])),
+        )
+        axes = seen.translations.shape[1]
+        chain = (given.data > 0).sum() == roots.size and axes == 1
+        complete = chain or (
+            known.shape[1] > translations.shape[1] and known.shape[1] >= axes * (axes + 1) // 2
+        )
+        # With three clamped nodes, little but a hinge is left, and a search would cost more than the solve.
+        skipped = self.large and (complete or (axes > 0 and (clamped @ seen.translations).min() >= 3))
+        values, vectors = (
+            (np.zeros(0), known[:, :0])
+            if chain or skipped or (complete and roots.size > 300)
+            else softest(scaled, known, self.error)
+        )
+
+        turns = max(1, axes * (axes - 1) // 2) - (known.shape[1] - translations.shape[1])
+        exact = axes > 0 and turns > 0 and np.sum(np.abs(values) <= ROUNDING) >= turns
+        if exact and not seen.broken:
+            return None
+        floats = seen.precision.shown and translations.shape[1] == axes > 0 and not complete
+        bounds = (
+            np.array(
+                [
+                    bound(vector / roots)
+                    for vector in vectors.T[: np.sum(np.abs(values) <= ROW_SIZE * self.error) + 1]
+                ]
+            )
+            + ROUNDING
+        )
+        count = count_free(values[: bounds.size], bounds, GAP_IF_FREE if floats else GAP)
+        V = np.hstack([known, vectors[:, :count]])
+        false = np.abs(values[:count]).max(initial=0.0) > ROUNDING or self._resists(known)
+        unresolved = (
+            bound
+            if not complete and count < turns and seen.precision.shown and (seen.broken or floats)
+            else None
+        )
+        if not (seen.broken or false or unresolved):
+            return None
+
+        loose, accuracy = [], 0.0
+        if count:
+            accuracy = min(bounds[:count].max() / abs(values[count]), SHORTEST_LEVER)
+            supports = sp.eye_array(roots.size, format="csr")[np.flatnonzero(clamped)]
+            contacts = sp.csr_array((sp.diags_array(1 / roots) @ directions[self.dofs]).T)
+            stages = list(aligned(V, [supports, contacts], accuracy))
+            V, loose = stages[-1][0], [_beyond(motions, translations) for _, motions in stages]
+        change = sp.csr_array(K - given)
+        # The last anchors collect the errors of all these sums, hence the extended precision.
+        R = (K.astype(np.longdouble) @ (V / roots[:, None].astype(np.longdouble))).astype(float) / roots[
+            :, None
+        ]
+        if (np.abs(R) > ROUNDING / 4 * (abs(scaled) @ np.abs(V))).any():
+            E = rescaled(annihilating(scaled, V, R), roots, roots)
+            change = sp.csr_array(change + (E + E.T) / 2)
+        return RoundedBody(
+            self.dofs,
+            seen.precision,
+            change,
+            unresolved,
+            tuple(part for part in loose if part.size),
+            accuracy,
+        )
+
+    def _plainly_exact(self) -> bool:
+        """A large body whose sums are right is searched only on good grounds."""
+        if self.seen.broken or not self.large:
+            return False
+        read = sampled_rows(self.K)
+        turned = np.abs(shares(self.K[read], self.rigid, self.roots, self.roots[read]))
+        return not self.seen.precision.shown or (turned.size > 0 and turned.max() <= LUCKY * self.error)
+
+    def _symmetric(self) -> bool:
+        skew = rescaled(sp.csr_array(self.K - self.K.T), 1 / self.roots, 1 / self.roots)
+        return bool(np.abs(skew.data).max(initial=0.0) <= ROW_SIZE * self.error)
+
+    def _with_right_sums(self) -> Matrix:
+        """The diagonal takes up what rounding left along each translation, in all rows but those of supports."""
+        K, translations = sp.csr_array((self.K + self.K.T) / 2), self.seen.translations
+        rounding = np.abs(shares(K, translations, self.roots, self.roots))
+        sums = (K @ translations) * translations * (rounding > 0) * (rounding <= self.error)
+        return as_matrix(K - sp.diags_array(sums.sum(axis=1)), "K")
+
+    def _free(self, motions: Vector) -> Vector:
+        """An orthonormal basis, scaled, of those of these motions that no row resists beyond its rounding."""
+        resisted = np.abs(shares(self.K, motions, self.roots, self.roots)).max(axis=0)
+        kept = motions[:, (resisted <= self.error) & motions.any(axis=0)] * self.roots[:, None]
+        basis = kept[:, :0]
+        for motion in kept.T:
+            left = motion - basis @ (basis.T @ motion)
+            if np.linalg.norm(left) > 1e-6 * np.linalg.norm(motion):
+                left -= basis @ (basis.T @ left)
+                basis = np.column_stack([basis, left / np.linalg.norm(left)])
+        return basis
+
+    def _resists(self, motions: Vector) -> bool:
+        return bool(shares(self.K, motions / self.roots[:, None], self.roots, self.roots).any())
+
+
+def _beyond(motions: Vector, translations: Vector) -> Vector:
+    """The combinations of the motions that are square to the translations among them, which are exact."""
+    _, cosines, turn = np.linalg.svd(translations.T @ motions)
+    return motions @ turn[np.sum(cosines > 1 - 1e-9) :].T
