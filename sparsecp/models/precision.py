@@ -18,7 +18,9 @@ FEWEST_DIGITS, MOST_DIGITS = 4, 13
 # The error in a ratio of two numbers that were each read and converted in float64.
 CONVERTED = 4 * EPS
 # Distinct numbers that are looked at, and those of them that the step is sought from.
-SAMPLE, REDUCED = 1000, 10
+SAMPLE, REDUCED = 1000, 7
+# Lovász's constant, and several times the sweeps that it takes.
+LOVASZ, MOST_SWEEPS = 0.75, 500
 # Any few numbers share some step. One that fits this much better than the next is no chance.
 NO_CHANCE = 100.0
 
@@ -90,25 +92,29 @@ def _common_step(mantissas: Vector, most: float) -> tuple[Vector | None, bool]:
     basis = np.diag(np.full(ratios.size + 1, one)).astype(object)
     basis[0] = [first, *(round(Fraction(*ratio.as_integer_ratio()) * one) for ratio in ratios)]
     basis = _reduced(basis)
-    lengths, count = np.linalg.norm(basis.astype(float), axis=1), abs(basis[0, 0]) // first
-    steps = _whole(count * mantissas / mantissas.max(), CONVERTED) if 0 < count <= most else None
-    return steps, bool((lengths[1:] > NO_CHANCE * lengths[0]).all())
+    lengths = np.linalg.norm(basis.astype(float), axis=1)
+    for row in np.argsort(lengths):
+        # The few ratios may share a longer step than all do.
+        for count in abs(basis[row, 0]) // first * np.arange(1, 11, dtype=object):
+            steps = _whole(count * mantissas / mantissas.max(), CONVERTED) if 0 < count <= most else None
+            if steps is not None:
+                return steps, bool(np.sum(lengths <= NO_CHANCE * lengths[row]) == 1)
+    return None, False
 
 
 def _reduced(basis: Vector) -> Vector:
-    """Rows sorted by length, each shortened by Babai's nearest plane among those before it, until none changes."""
-    for _ in range(SAMPLE):
-        rows = basis.astype(float)
-        lengths = np.linalg.norm(rows, axis=1)
-        order = np.argsort(lengths)
-        basis, triangle = basis[order], np.linalg.qr(rows[order].T, mode="r")
-        change = np.eye(len(basis))
-        for row in range(len(basis) - 2, -1, -1):
-            multiples = np.round(triangle[row, row + 1 :] / (triangle[row, row] or np.inf))
+    """LLL, with every second pair of neighbours swapped at once. The rows stay exact."""
+    size, idle = len(basis), 0
+    for sweep in range(MOST_SWEEPS):
+        triangle, change = np.linalg.qr(basis.astype(float).T, mode="r"), np.eye(size)
+        for row in range(size - 2, -1, -1):
+            multiples = np.rint(triangle[row, row + 1 :] / (triangle[row, row] or np.inf))
             triangle[:, row + 1 :] -= triangle[:, row, None] * multiples
             change[row + 1 :, row] = -multiples
-        shorter = np.linalg.norm(triangle, axis=0) < 0.99 * lengths[order]
-        if not shorter.any():
+        basis = np.frompyfunc(int, 1, 1)(change) @ basis
+        heights, pairs = triangle.diagonal() ** 2, np.arange(sweep % 2, size - 1, 2)
+        pairs = pairs[heights[pairs + 1] + triangle[pairs, pairs + 1] ** 2 < LOVASZ * heights[pairs]]
+        basis[pairs], basis[pairs + 1] = basis[pairs + 1], basis[pairs]
+        if (idle := 0 if pairs.size else idle + 1) == 2:
             break
-        basis[shorter] = np.frompyfunc(int, 1, 1)(change[shorter]) @ basis
     return basis

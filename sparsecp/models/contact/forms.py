@@ -9,10 +9,11 @@ import numpy as np
 from sparsecp.models.contact.bodies import Bodies, checked_bodies
 from sparsecp.models.contact.condensation import LARGEST_BLOCK, SMALL_MODEL, inverse_on_free_dofs
 from sparsecp.models.contact.condensed import Compliance, Condensed
+from sparsecp.models.contact.frames import require_frames
 from sparsecp.models.contact.frictional import FrictionalContact
 from sparsecp.models.contact.loading import checked_loading
 from sparsecp.models.contact.problem import FRICTION, Contact
-from sparsecp.models.contact.tangents import found_tangents, given_tangents, interleaved, require_independent
+from sparsecp.models.contact.tangents import found_tangents, given_tangents, interleaved
 from sparsecp.models.contact.uncondensed import Axes, Uncondensed
 from sparsecp.problems.arrays import Vector, as_columns, as_vector, real_array
 from sparsecp.problems.friction import RigidBodies, coefficients
@@ -77,7 +78,8 @@ def from_contact(  # type: ignore[misc]
     friction : a number, or one for each contact, optional
         Coulomb's coefficient.
     tangents : sparse or dense dofs×(contacts·(d − 1)) matrix, optional
-        The directions of the friction forces, a contact's own in adjacent columns. `coordinates` can stand in.
+        The directions of the friction forces, a contact's own in adjacent columns. At its nodes they must be square
+        to its normal and to each other, and as long. `coordinates` can stand in.
     slips : contacts×(d − 1) array, optional
         Where the last load step left the contacts: its `slips(x)`. Friction opposes only the slip from there.
     form : "auto", "condensed", "bounds" or "mixed"
@@ -91,7 +93,7 @@ def from_contact(  # type: ignore[misc]
     bodies = checked_bodies(K, normals, coordinates, clamped, ties)
     if friction is not None:
         forms = FrictionForms(bodies, tangents, form)
-        require_independent(forms.H, forms.dimension)
+        require_frames(forms.H, forms.dimension, bodies)
         return forms.problem(load, gaps, prescribed, tie_gaps, friction, slips)
     if tangents is not None or slips is not None:
         raise ValueError("tangents and slips need friction=, the coefficient of friction, which may be 0")
@@ -220,8 +222,8 @@ class FrictionForms:
             parts = {name: arguments[name] for name in self._bodies.arguments()}
             bodies = checked_bodies(**parts, same_stiffness="K" not in changed)
             forms = FrictionForms(bodies, arguments["tangents"], arguments["form"])
-            if changed & {"normals", "tangents"}:
-                require_independent(forms.H, forms.dimension)
+            if changed & {"normals", "tangents", "coordinates"}:
+                require_frames(forms.H, forms.dimension, bodies)
         return forms.problem(*(arguments[name] for name in (*LOADING, "friction", "slips")))
 
 

@@ -6,14 +6,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from sparsecp.models.contact.bodies import checked_directions
-from sparsecp.problems.arrays import Matrix, Vector, as_matrix
+from sparsecp.problems.arrays import ROUNDING, Matrix, Vector, as_matrix
 
-# Directions are dependent if the volume that they span, at unit lengths, is below this.
-LEAST_VOLUME = 1e-6
 # The normals at the nodes of a curved face differ. Beyond this share of the whole, they give no one direction.
 MOST_SPREAD = 0.5
-# Nor can a curved face make one of a contact's directions this many times as long as another.
-MOST_UNLIKE = 2.0
 
 
 def interleaved(normals: Matrix, tangents: Matrix, dimension: int) -> Matrix:
@@ -43,7 +39,7 @@ def given_tangents(value: Any, normals: Matrix, coordinates: Vector | None) -> t
 
 
 def _require_at_nodes(tangents: Matrix, normals: Matrix, dimension: int, axes: int) -> None:
-    """Where the dofs are those of nodes, a contact's directions belong to the same ones, with like weights."""
+    """Where the dofs are those of nodes, a contact's directions belong to the same ones."""
     if dimension != axes:
         raise ValueError(
             f"the coordinates have {axes} axes, so tangents must have {axes - 1} for each contact,"
@@ -52,38 +48,12 @@ def _require_at_nodes(tangents: Matrix, normals: Matrix, dimension: int, axes: i
     dofs, owners = np.arange(normals.shape[0]), np.arange(tangents.shape[1]) // (dimension - 1)
     nodes = sp.csr_array((np.ones(dofs.size), (dofs // axes, dofs)))
     along, across = nodes @ tangents.power(2), (nodes @ normals.power(2))[:, owners]
-    squares: tuple[Vector, Vector] = along.sum(axis=0), across.sum(axis=0)
-    both = (squares[0] > 0) & (squares[1] > 0)
+    both = (along.sum(axis=0) > 0) & (across.sum(axis=0) > 0)
     if (apart := both & (along.multiply(across).sum(axis=0) == 0)).any():
         raise ValueError(
             f"contact {owners[apart.argmax()]} has a tangent at other nodes than its normal."
             " A contact's tangents stand in adjacent columns."
         )
-    if (unlike := both & (np.maximum(*squares) > MOST_UNLIKE**2 * np.minimum(*squares))).any():
-        worst = unlike.argmax()
-        raise ValueError(
-            f"contact {owners[worst]} has a tangent {np.sqrt(squares[0][worst] / squares[1][worst]):.3g} times as"
-            " long as its normal, which would multiply its coefficient of friction. Give them the same weights."
-        )
-
-
-def require_independent(H: Matrix, dimension: int) -> None:
-    """A column of zeros passes: it stands for a direction in which the model cannot move."""
-    parts, axes = [sp.csc_array(H)[:, k::dimension] for k in range(dimension)], range(dimension)
-    grams = np.array([[parts[i].multiply(parts[j]).sum(axis=0) for j in axes] for i in axes]).T
-    lengths = np.sqrt(np.diagonal(grams, axis1=1, axis2=2))
-    lengths = np.where(lengths > 0, lengths, 1.0)
-    cosines = grams / lengths[:, :, None] / lengths[:, None, :]
-    cosines[:, axes, axes] = 1.0
-    if (flat := np.linalg.det(cosines) < LEAST_VOLUME**2).any():
-        contact = int(flat.argmax())
-        squares = 1 - cosines[contact] ** 2
-        fault = (
-            "a tangent that is parallel to its normal"
-            if squares[0, 1:].min() < LEAST_VOLUME
-            else "two tangents that are parallel, or in one plane with its normal"
-        )
-        raise ValueError(f"contact {contact} has {fault}")
 
 
 def found_tangents(normals: Matrix, coordinates: Vector | None) -> tuple[Matrix, int]:
@@ -101,7 +71,14 @@ def found_tangents(normals: Matrix, coordinates: Vector | None) -> tuple[Matrix,
     whole, along = (np.bincount(owners, part**2, contacts) for part in (sizes, weights))
     if (spread := whole - along > MOST_SPREAD**2 * whole).any():
         raise ValueError(f"contact {spread.argmax()} pushes its nodes in different directions; give tangents")
-    blocks = weights[:, None, None] * frames(direction)[owners]
+    # At each node the frame is turned the shortest way onto that node's push, so it is square and as long there too.
+    sizes = np.copysign(sizes, weights)
+    own, mean = pushes / np.where(sizes, sizes, 1.0)[:, None], direction[owners]
+    halfway, blocks = (own + mean) / (1 + (own * mean).sum(axis=1, keepdims=True)), frames(direction)[owners]
+    tilts = blocks @ (own - mean)[:, :, None]
+    blocks = sizes[:, None, None] * (
+        blocks - np.where(np.abs(tilts) > ROUNDING, tilts, 0.0) * halfway[:, None]
+    )
     rows = sp.bsr_array(
         (blocks, by_node.indices, by_node.indptr), shape=(contacts * (dimension - 1), normals.shape[0])
     )

@@ -21,6 +21,8 @@ NODE_SIZES = (1, 2, 3, 6)
 SPREAD = 30.0
 # Sums that agree to this share are equal, as far as float64 resolves the softest springs.
 ALIKE = 1e-3
+# Rounding would not leave the sums of so many different rows all exact.
+MANY = 100
 # Of a large body, so many rows are read.
 SAMPLE = 2000
 
@@ -56,14 +58,16 @@ def evidence(K: Matrix, dofs: Vector, roots: Vector) -> Evidence | None:
     read = sampled_rows(K)
     rows = K[read]
     on_diagonal = rows.indices == read[row_of_entries(rows)]
-    digits = precision(rows.data[on_diagonal], rows.data[~on_diagonal])
     translations, sums = _translations(rows, read, dofs, roots)
     own = translations[read] > 0
     small = own & (np.abs(sums) <= COARSEST)
-    # Rounding spares no direction. What pulls along one alone is a curvature, such as that of a ring.
-    pulls = np.max(-sums, axis=0, where=small, initial=0.0)
+    pulls, uneven = np.max(-sums, axis=0, where=small, initial=0.0), (sums * small).any(axis=0)
+    if not uneven.all() and np.unique(rows.data[on_diagonal].astype(np.float32)).size > MANY:
+        return None
+    digits = precision(rows.data[on_diagonal], rows.data[~on_diagonal])
     shown = digits.error if digits and digits.shown else 0.0
-    if pulls.any() and (pulls.all() or shown):
+    # Rounding spares no direction. What pulls along one alone is a curvature, such as that of a ring.
+    if pulls.any() and (uneven.all() or shown):
         spread = np.abs(sums[np.abs(sums) <= min(SPREAD * pulls.max(), COARSEST)]).max()
         return Evidence(Precision(shown if pulls.max() <= shown else 4 * spread, True), translations, True)
     if digits is None or (sums[small] > digits.error).any():

@@ -12,7 +12,7 @@ from scipy.sparse.linalg import lsqr
 
 from linsolve import LinearSolver, LinearSolverError
 from linsolve.sparse.matrices import row_maxima
-from sparsecp.models.contact.motions import LARGEST_DENSE, SOUGHT
+from sparsecp.models.contact.motions import LARGEST_DENSE, SOUGHT, UNFELT
 from sparsecp.problems.arrays import ROUNDING, Matrix, Vector
 
 # Each one gains the gap between the free motions and the others.
@@ -21,8 +21,11 @@ INVERSE_ITERATIONS = 3
 LUCKY = 1e-3
 
 
-def softest(K: Matrix, known: Vector, error: float) -> tuple[Vector, Vector]:
-    """Eigenvalues by size, and their vectors, of K on the complement of the orthonormal `known`."""
+def softest(K: Matrix, known: Vector, shift: float) -> tuple[Vector, Vector]:
+    """Eigenvalues by size, and their vectors, of K on the complement of the orthonormal `known`.
+
+    A large K gives its first few, by inverse iteration with this `shift`.
+    """
     n = K.shape[0]
     if n <= LARGEST_DENSE:
         basis = scipy.linalg.qr(known)[0][:, known.shape[1] :] if known.size else np.eye(n)
@@ -30,8 +33,7 @@ def softest(K: Matrix, known: Vector, error: float) -> tuple[Vector, Vector]:
         basis = np.random.default_rng(0).standard_normal((n, SOUGHT))
         solver = LinearSolver(near_null_space=known if known.size else None)
         try:
-            # A smooth motion feels the error only through its slopes, so this shift is about its eigenvalue.
-            solver.set_matrix(K + max(error / n, ROUNDING) * sp.eye_array(n))
+            solver.set_matrix(K + shift * sp.eye_array(n))
             solver.factorize()
             for _ in range(INVERSE_ITERATIONS):
                 basis = solver.solve(basis - known @ (known.T @ basis), rtol=1e-8).x
@@ -40,6 +42,8 @@ def softest(K: Matrix, known: Vector, error: float) -> tuple[Vector, Vector]:
             return np.zeros(0), np.zeros((n, 0))
     values, turn = np.linalg.eigh(basis.T @ (K @ basis))
     order = np.argsort(np.abs(values))
+    if n > LARGEST_DENSE and values[-1] < SOUGHT * shift:  # then the iteration has not told them apart
+        order = order[:0]
     return values[order], basis @ turn[:, order]
 
 
@@ -72,4 +76,6 @@ def aligned(V: Vector, holders: list[Matrix], error: float) -> Iterator[tuple[Ve
             )
             for motion in loose.T:
                 motion -= lsqr(rows, rows @ motion, atol=ROUNDING, btol=ROUNDING)[0]
+            if loose.shape[1] == 1:  # a proof that it runs away takes such entries for zeros
+                loose[np.abs(loose) <= min(error, UNFELT) * np.abs(loose).max()] = 0.0
         yield np.hstack([held, loose]), loose

@@ -132,7 +132,7 @@ def without_rounding(
 
 
 def _suspects(K: Matrix, blocks: Blocks, diagonal: Vector) -> Iterator[tuple[Vector, float]]:
-    """The dofs of each large body, and of each small one whose spectrum rounding could explain; its least eigenvalue."""
+    """Each large body, and each small one whose spectrum may show rounding: its dofs and least eigenvalue."""
     sizes, small = small_sizes(blocks)
     for members, stack in blocks.dense(sizes[small & (sizes > 1)]):
         sound = (diagonal[members] > 0).all(axis=1)
@@ -168,10 +168,12 @@ class _Body:
         )
         # With three clamped nodes, little but a hinge is left, and a search would cost more than the solve.
         skipped = self.large and (complete or (axes > 0 and (clamped @ seen.translations).min() >= 3))
+        # Multigrid needs a definite matrix. A smooth motion feels the error only through its slopes.
+        shift = max(ROUNDING, self.large * seen.broken * self.error / roots.size)
         values, vectors = (
             (np.zeros(0), known[:, :0])
             if chain or skipped or (complete and roots.size > 300)
-            else softest(scaled, known, self.error)
+            else softest(scaled, known, shift)
         )
 
         turns = max(1, axes * (axes - 1) // 2) - (known.shape[1] - translations.shape[1])
