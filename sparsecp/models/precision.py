@@ -41,8 +41,9 @@ def precision(diagonal: Vector, couplings: Vector) -> Precision | None:
     mantissas = _in_first_decade(values, 10)
     for digits in range(1, MOST_DIGITS + 1):
         # Text may also have been read into float32, which keeps six digits.
-        steps = _whole(mantissas * 10.0 ** (digits - 1), SINGLE if single and digits < 6 else CONVERTED)
-        if steps is not None:
+        steps = mantissas * 10.0 ** (digits - 1)
+        if _are_whole(steps, steps * (SINGLE if single and digits < 6 else CONVERTED)).all():
+            steps = np.round(steps).astype(float)
             if digits < FEWEST_DIGITS or _round_by_choice(steps[: couplings.size]):
                 return None
             return Precision(max(0.5 / steps.min(), 2 * SINGLE * single), True)
@@ -71,9 +72,8 @@ def _in_first_decade(values: Vector, base: int) -> Vector:
     return values / np.longdouble(base) ** np.floor(np.log(values) / np.log(base) + 1e-14)
 
 
-def _whole(values: Vector, error: float) -> Vector | None:
-    rounded = np.round(values)
-    return rounded.astype(float) if (np.abs(values - rounded) <= error * values).all() else None
+def _are_whole(values: Vector, error: Vector | float) -> Vector:
+    return np.abs(values - np.round(values)) <= error
 
 
 def _round_by_choice(steps: Vector) -> bool:
@@ -84,22 +84,34 @@ def _round_by_choice(steps: Vector) -> bool:
 
 def _common_step(mantissas: Vector, most: float) -> tuple[Vector | None, bool]:
     """The mantissas as multiples of their longest common step, at `most` so many; and whether that is no chance."""
-    ratios = _distinct(mantissas / mantissas.max())[:-1]
+    mantissas = mantissas / mantissas.max()
+    ratios = _distinct(mantissas)[:-1]
     ratios = ratios[np.unique(np.linspace(0, ratios.size - 1, min(ratios.size, REDUCED)).astype(int))]
-    # The lattice of (q·error, q·ratios − p), for whole q and p, in integers. A step gives a short vector.
-    one = 2**62
-    first = round(one * CONVERTED / 4)
-    basis = np.diag(np.full(ratios.size + 1, one)).astype(object)
-    basis[0] = [first, *(round(Fraction(*ratio.as_integer_ratio()) * one) for ratio in ratios)]
-    basis = _reduced(basis)
-    lengths = np.linalg.norm(basis.astype(float), axis=1)
-    for row in np.argsort(lengths):
-        # The few ratios may share a longer step than all do.
-        for count in abs(basis[row, 0]) // first * np.arange(1, 11, dtype=object):
-            steps = _whole(count * mantissas / mantissas.max(), CONVERTED) if 0 < count <= most else None
-            if steps is not None:
-                return steps, bool(np.sum(lengths <= NO_CHANCE * lengths[row]) == 1)
+    for _ in range(REDUCED):
+        counts, lengths = _short_counts(ratios)
+        fitting = (
+            i
+            for i, count in enumerate(counts)
+            if 0 < count <= most and _are_whole(count * ratios, count * CONVERTED).all()
+        )
+        if (best := next(fitting, None)) is None:
+            break
+        steps = counts[best] * mantissas
+        if (whole := _are_whole(steps, counts[best] * CONVERTED)).all():
+            return np.round(steps).astype(float), bool(np.sum(lengths <= NO_CHANCE * lengths[best]) == 1)
+        ratios = np.append(ratios, mantissas[whole.argmin()])  # the few shared a longer step than all do
     return None, False
+
+
+def _short_counts(ratios: Vector) -> tuple[Vector, Vector]:
+    """Each q and length of a reduced basis for the vectors (q·error, q·ratios − p), with whole q and p, shortest first."""
+    one = 2**62
+    error = round(one * EPS)
+    basis = np.diag(np.full(ratios.size + 1, one)).astype(object)
+    basis[0] = [error, *(round(Fraction(*ratio.as_integer_ratio()) * one) for ratio in ratios)]
+    basis = _reduced(basis).astype(float)
+    lengths = np.linalg.norm(basis, axis=1)
+    return np.round(np.abs(basis[lengths.argsort(), 0]) / error), np.sort(lengths)
 
 
 def _reduced(basis: Vector) -> Vector:

@@ -23,6 +23,10 @@ SPREAD = 30.0
 ALIKE = 1e-3
 # Rounding would not leave the sums of so many different rows all exact.
 MANY = 100
+# At least this share of the rows, or of their sums. Chance gives half or more.
+OFTEN = 0.25
+# A mass with a smaller share of its row is less likely than twelve digits that happen to round alike.
+LEAST_MASS = 2e-11
 # Of a large body, so many rows are read.
 SAMPLE = 2000
 
@@ -61,18 +65,22 @@ def evidence(K: Matrix, dofs: Vector, roots: Vector) -> Evidence | None:
     translations, sums = _translations(rows, read, dofs, roots)
     own = translations[read] > 0
     small = own & (np.abs(sums) <= COARSEST)
-    pulls, uneven = np.max(-sums, axis=0, where=small, initial=0.0), (sums * small).any(axis=0)
-    if not uneven.all() and np.unique(rows.data[on_diagonal].astype(np.float32)).size > MANY:
+    if (
+        not (sums * small).any(axis=0).all()
+        and np.unique(rows.data[on_diagonal].astype(np.float32)).size > MANY
+    ):
         return None
-    digits = precision(rows.data[on_diagonal], rows.data[~on_diagonal])
-    shown = digits.error if digits and digits.shown else 0.0
-    # Rounding spares no direction. What pulls along one alone is a curvature, such as that of a ring.
-    if pulls.any() and (uneven.all() or shown):
-        spread = np.abs(sums[np.abs(sums) <= min(SPREAD * pulls.max(), COARSEST)]).max()
-        return Evidence(Precision(shown if pulls.max() <= shown else 4 * spread, True), translations, True)
-    if digits is None or (sums[small] > digits.error).any():
+    digits, pull = precision(rows.data[on_diagonal], rows.data[~on_diagonal]), -sums[small].min(initial=0.0)
+    if digits and digits.shown and 0 < pull <= digits.error:
+        return Evidence(digits, translations, True)
+    noise = np.where(np.abs(sums) <= min(SPREAD * pull, COARSEST), sums, 0.0)
+    if _is_noise(noise * own, own):
+        return Evidence(Precision(min(4 * np.abs(noise).max(), COARSEST), True), translations, True)
+    if digits is None or (np.abs(sums[small]) > digits.error).any():
         return None
-    if not pulls.any() and _are_springs(rows, on_diagonal, translations, sums * small, own, digits.shown):
+    if not pull and _are_springs(rows, on_diagonal, (sums * small).sum(axis=1), own.any(axis=1)):
+        return None
+    if not (digits.shown or pull) and _is_mass(rows, translations, sums, own):
         return None
     if not digits.shown and (own & ~small).any(axis=0).all() and own.size and not sums[small].any():
         return None  # supports hold it every way, and nothing speaks of rounding
@@ -93,24 +101,33 @@ def _translations(rows: Matrix, read: Vector, dofs: Vector, roots: Vector) -> tu
     return best
 
 
-def _are_springs(
-    rows: Matrix, on_diagonal: Vector, translations: Vector, sums: Vector, own: Vector, digits_shown: bool
-) -> bool:
-    """Whether these positive sums lie as rounding would not leave them."""
-    of_row, moved = row_of_entries(rows), own.any(axis=1)
-    sums = sums.sum(axis=1)
-    if not sums.any():
-        return False
+def _is_noise(sums: Vector, own: Vector) -> bool:
+    """Rounding spares no direction and few rows, and pulls about as much as it pushes.
+
+    The curvature of a ring does not, nor does a soft layer under a stiff body.
+    """
+    everywhere = sums.size > 0 and (np.count_nonzero(sums, axis=0) > OFTEN * own.sum(axis=0)).all()
+    return bool(everywhere and -sums[sums < 0].sum() > OFTEN * np.abs(sums).sum())
+
+
+def _are_springs(rows: Matrix, on_diagonal: Vector, sums: Vector, moved: Vector) -> bool:
+    """Whether these positive sums, of the rows that a translation has `moved`, lie as rounding would not leave them."""
     # The two entries at the end of a chain are one number, which rounds one way.
     if sums[np.diff(rows.indptr) == 2].any():
         return True
-    couplings = np.bincount(of_row, np.abs(rows.data) * ~on_diagonal)[moved]
-    order, sums = np.argsort(couplings), sums[moved]
+    couplings = np.bincount(row_of_entries(rows), np.abs(rows.data) * ~on_diagonal)[moved]
+    order = np.argsort(couplings)
     twins = np.diff(couplings[order]) <= ROUNDING * couplings[order][1:]
-    if (twins & (np.diff(sums[order] > 0) != 0)).any():
-        return True
-    if digits_shown or not sums.all():
+    return bool((twins & np.diff(sums[moved][order] > 0)).any())
+
+
+def _is_mass(rows: Matrix, translations: Vector, sums: Vector, own: Vector) -> bool:
+    """A mass or foundation is the same, in itself or as a share, at nodes that have unlike numbers of neighbours."""
+    if (
+        not (own.any() and sums[own].all())
+        or sums.max() < LEAST_MASS
+        or sums[~own].any()
+        or not np.ptp(np.diff(rows.indptr))
+    ):
         return False
-    # A mass or a foundation is the same at every node, in itself or as a share.
-    springs = ((rows @ translations) * own).sum(axis=1)[moved]
-    return any(np.ptp(part) <= ALIKE * part.max() for part in (sums, springs))
+    return any(np.ptp(part[own]) <= ALIKE * part[own].max() for part in (sums, rows @ translations))

@@ -3,8 +3,6 @@
 They are eigenvectors of K with a unit diagonal, and all motions here are scaled so.
 """
 
-from collections.abc import Iterator
-
 import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
@@ -56,13 +54,14 @@ def count_free(values: Vector, bounds: Vector, least_gap: float) -> int:
     return int(gaps.argmax()) + 1 if gaps.max(initial=0.0) >= least_gap else 0
 
 
-def aligned(V: Vector, holders: list[Matrix], error: float) -> Iterator[tuple[Vector, Vector]]:
+def aligned(V: Vector, holders: list[Matrix], error: float) -> tuple[Vector, list[Vector]]:
     """Make the motions that the rows of each holder feel only by this `error` exactly unfelt.
 
     Else the error would hold a body that should turn on its hinge. Each holder takes what those before it left loose.
-    After each, this yields all motions and the loose ones.
+    Returns all motions, and the loose ones after each holder.
     """
     held, loose, rows = V[:, :0], V, sp.csr_array((0, len(V)))
+    stages = []
     for holder in holders:
         sizes = row_maxima(holder.indptr, np.abs(holder.data))
         holder = sp.csr_array(sp.diags_array(1 / sizes[sizes > 0]) @ holder[np.flatnonzero(sizes)])
@@ -78,4 +77,5 @@ def aligned(V: Vector, holders: list[Matrix], error: float) -> Iterator[tuple[Ve
                 motion -= lsqr(rows, rows @ motion, atol=ROUNDING, btol=ROUNDING)[0]
             if loose.shape[1] == 1:  # a proof that it runs away takes such entries for zeros
                 loose[np.abs(loose) <= min(error, UNFELT) * np.abs(loose).max()] = 0.0
-        yield np.hstack([held, loose]), loose
+        stages.append(loose)
+    return np.hstack([held, loose]), stages

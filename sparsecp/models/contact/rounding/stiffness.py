@@ -8,7 +8,7 @@ import scipy.sparse as sp
 
 from linsolve.sparse.matrices import rescaled, row_of_entries
 from sparsecp.models.contact.blocks import Blocks
-from sparsecp.models.contact.motions import LARGEST_FACTORIZED, small_sizes
+from sparsecp.models.contact.motions import LARGEST_DENSE, LARGEST_FACTORIZED, small_sizes
 from sparsecp.models.contact.rounding.evidence import (
     COARSEST,
     SPREAD,
@@ -61,9 +61,9 @@ class RoundedBody:
     dofs: Vector
     precision: Precision
     change: Matrix
-    unresolved: Strains | None = None
-    loose: tuple[Vector, ...] = ()
-    accuracy: float = 0.0
+    unresolved: Strains | None
+    loose: list[Vector]
+    accuracy: float
 
     def decides(self, u: Vector, work: float) -> bool:
         """Whether what is unknown of K matters to its displacements u, along which its forces do this `work`."""
@@ -147,83 +147,73 @@ def _suspects(K: Matrix, blocks: Blocks, diagonal: Vector) -> Iterator[tuple[Vec
 
 
 class _Body:
+    """Motions are scaled to a unit diagonal of K here, by its `roots`. `rigid` are those of the coordinates."""
+
     def __init__(self, K: Matrix, dofs: Vector, roots: Vector, seen: Evidence, rigid: Vector) -> None:
         self.K, self.dofs, self.roots, self.seen, self.rigid = K, dofs, roots, seen, rigid
         self.error, self.large = seen.precision.error, dofs.size > LARGEST_FACTORIZED
+        self.axes, self.bound = seen.translations.shape[1], Strains(K, seen.translations, self.error)
 
     def repaired(self, clamped: Vector, directions: Matrix) -> RoundedBody | None:
+        """None if there is nothing to mend or to doubt."""
         seen, roots = self.seen, self.roots
         if self._plainly_exact() or not self._symmetric():
             return None
-        given, K = self.K, self._with_right_sums()
-        scaled, bound = rescaled(K, 1 / roots, 1 / roots), Strains(given, seen.translations, self.error)
+        K = self._with_right_sums()
         translations, known = (
             self._free(seen.translations),
             self._free(np.hstack([seen.translations, self.rigid])),
         )
-        axes = seen.translations.shape[1]
-        chain = (given.data > 0).sum() == roots.size and axes == 1
-        complete = chain or (
-            known.shape[1] > translations.shape[1] and known.shape[1] >= axes * (axes + 1) // 2
-        )
-        # With three clamped nodes, little but a hinge is left, and a search would cost more than the solve.
-        skipped = self.large and (complete or (axes > 0 and (clamped @ seen.translations).min() >= 3))
-        # Multigrid needs a definite matrix. A smooth motion feels the error only through its slopes.
-        shift = max(ROUNDING, self.large * seen.broken * self.error / roots.size)
-        values, vectors = (
-            (np.zeros(0), known[:, :0])
-            if chain or skipped or (complete and roots.size > 300)
-            else softest(scaled, known, shift)
-        )
+        turns = self._rotations() - (known.shape[1] - translations.shape[1])
+        values, vectors = self._softest(K, known, turns, clamped)
+        if not seen.broken and self.axes and 0 < turns <= np.sum(np.abs(values) <= ROUNDING):
+            return None  # its rotations are exact too
 
-        turns = max(1, axes * (axes - 1) // 2) - (known.shape[1] - translations.shape[1])
-        exact = axes > 0 and turns > 0 and np.sum(np.abs(values) <= ROUNDING) >= turns
-        if exact and not seen.broken:
-            return None
-        floats = seen.precision.shown and translations.shape[1] == axes > 0 and not complete
-        bounds = (
-            np.array(
-                [
-                    bound(vector / roots)
-                    for vector in vectors.T[: np.sum(np.abs(values) <= ROW_SIZE * self.error) + 1]
-                ]
-            )
-            + ROUNDING
-        )
-        count = count_free(values[: bounds.size], bounds, GAP_IF_FREE if floats else GAP)
-        V = np.hstack([known, vectors[:, :count]])
-        false = np.abs(values[:count]).max(initial=0.0) > ROUNDING or self._resists(known)
-        unresolved = (
-            bound
-            if not complete and count < turns and seen.precision.shown and (seen.broken or floats)
-            else None
-        )
-        if not (seen.broken or false or unresolved):
+        floats = seen.precision.shown and translations.shape[1] == self.axes > 0 and turns > 0
+        soft = np.sum(np.abs(values) <= ROW_SIZE * self.error) + 1
+        bounds = ROUNDING + np.array([self.bound(vector / roots) for vector in vectors.T[:soft]])
+        count = count_free(values[:soft], ROW_SIZE * bounds, GAP_IF_FREE if floats else GAP)
+        unresolved = count < turns and seen.precision.shown and (seen.broken or floats)
+        resisted = (np.abs(values[:count]) > ROUNDING).any() or self._resists(known)
+        if not (seen.broken or resisted or unresolved):
             return None
 
-        loose, accuracy = [], 0.0
+        V, loose, accuracy = np.hstack([known, vectors[:, :count]]), [], 0.0
         if count:
             accuracy = min(bounds[:count].max() / abs(values[count]), SHORTEST_LEVER)
             supports = sp.eye_array(roots.size, format="csr")[np.flatnonzero(clamped)]
             contacts = sp.csr_array((sp.diags_array(1 / roots) @ directions[self.dofs]).T)
-            stages = list(aligned(V, [supports, contacts], accuracy))
-            V, loose = stages[-1][0], [_beyond(motions, translations) for _, motions in stages]
-        change = sp.csr_array(K - given)
-        # The last anchors collect the errors of all these sums, hence the extended precision.
-        R = (K.astype(np.longdouble) @ (V / roots[:, None].astype(np.longdouble))).astype(float) / roots[
-            :, None
-        ]
-        if (np.abs(R) > ROUNDING / 4 * (abs(scaled) @ np.abs(V))).any():
-            E = rescaled(annihilating(scaled, V, R), roots, roots)
-            change = sp.csr_array(change + (E + E.T) / 2)
+            V, unheld = aligned(V, [supports, contacts], accuracy)
+            loose = [_beyond(motions, translations) for motions in unheld if motions.size]
+        change = sp.csr_array(K - self.K + self._annihilating(K, V))
         return RoundedBody(
-            self.dofs,
-            seen.precision,
-            change,
-            unresolved,
-            tuple(part for part in loose if part.size),
-            accuracy,
+            self.dofs, seen.precision, change, self.bound if unresolved else None, loose, accuracy
         )
+
+    def _rotations(self) -> int:
+        """How many a body with these translations has at least. A beam has one, and a network of springs none."""
+        network = self.axes == 1 and np.sum(self.K.data > 0) == self.dofs.size
+        return 0 if network else max(1, self.axes * (self.axes - 1) // 2)
+
+    def _softest(self, K: Matrix, known: Vector, turns: int, clamped: Vector) -> tuple[Vector, Vector]:
+        """A small body is searched even where no rotation is missing, since it may be a mechanism."""
+        # Three clamped nodes leave little but a hinge, and a search would cost more than the solve.
+        fixed = self.axes and (clamped @ self.seen.translations).min() >= 3
+        if (self.large and fixed) or (turns <= 0 and self.dofs.size > LARGEST_DENSE):
+            return np.zeros(0), known[:, :0]
+        # Multigrid needs a definite matrix. A smooth motion feels the error only through its slopes.
+        shift = max(ROUNDING, self.large * self.seen.broken * self.error / self.dofs.size)
+        return softest(rescaled(K, 1 / self.roots, 1 / self.roots), known, shift)
+
+    def _annihilating(self, K: Matrix, V: Vector) -> Matrix:
+        roots = self.roots
+        # The last anchors collect the errors of all these sums, hence the extended precision.
+        R = K.astype(np.longdouble) @ (V.astype(np.longdouble) / roots[:, None])
+        R, scaled = R.astype(float) / roots[:, None], rescaled(K, 1 / roots, 1 / roots)
+        if (np.abs(R) <= ROUNDING / 4 * (abs(scaled) @ np.abs(V))).all():
+            return sp.csr_array(K.shape)
+        E = rescaled(annihilating(scaled, V, R), roots, roots)
+        return sp.csr_array((E + E.T) / 2)
 
     def _plainly_exact(self) -> bool:
         """A large body whose sums are right is searched only on good grounds."""
