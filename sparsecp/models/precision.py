@@ -17,6 +17,8 @@ EPS, SINGLE = float(np.finfo(float).eps), float(np.finfo(np.float32).eps)
 FEWEST_DIGITS, MOST_DIGITS = 4, 13
 # The error in a ratio of two numbers that were each read and converted in float64.
 CONVERTED = 4 * EPS
+# Finer decimals than these may be shorter ones times a short factor.
+PLAIN = 1e-7
 # Distinct numbers that are looked at, and those of them that the step is sought from.
 SAMPLE, REDUCED = 1000, 7
 # Lovász's constant, and several times the sweeps that it takes.
@@ -38,18 +40,18 @@ def precision(diagonal: Vector, couplings: Vector) -> Precision | None:
     couplings = _distinct(couplings)
     values = np.concatenate([couplings, _distinct(diagonal)])
     single = bool((np.minimum(values, 1e38).astype(np.float32) == values).all())
-    mantissas = _in_first_decade(values, 10)
+    mantissas, found = _in_first_decade(values, 10), []
     for digits in range(1, MOST_DIGITS + 1):
-        # Text may also have been read into float32, which keeps six digits.
         steps = mantissas * 10.0 ** (digits - 1)
+        # Text may also have been read into float32, which keeps six digits.
         if _are_whole(steps, steps * (SINGLE if single and digits < 6 else CONVERTED)).all():
             steps = np.round(steps).astype(float)
             if digits < FEWEST_DIGITS or _round_by_choice(steps[: couplings.size]):
                 return None
-            return Precision(max(0.5 / steps.min(), 2 * SINGLE * single), True)
-    if single:
-        return Precision(2 * SINGLE, True)
-    found = []
+            found.append(Precision(max(0.5 / steps.min(), 2 * SINGLE * single), True))
+            break
+    if single or (found and found[0].error > PLAIN):
+        return found[0] if found else Precision(2 * SINGLE, True)
     for base, most in (10, 10.0**MOST_DIGITS), (2, 4 / SINGLE):
         steps, shown = _common_step(_in_first_decade(values / np.longdouble(values.min()), base), most)
         if steps is None:
@@ -104,7 +106,7 @@ def _common_step(mantissas: Vector, most: float) -> tuple[Vector | None, bool]:
 
 
 def _short_counts(ratios: Vector) -> tuple[Vector, Vector]:
-    """Each q and length of a reduced basis for the vectors (q·error, q·ratios − p), with whole q and p, shortest first."""
+    """The q and the length of each vector (q·error, q·ratios − p) in a reduced basis, shortest first."""
     one = 2**62
     error = round(one * EPS)
     basis = np.diag(np.full(ratios.size + 1, one)).astype(object)

@@ -15,6 +15,9 @@ from sparsecp.problems.arrays import ROUNDING, Matrix, Vector
 
 # Each one gains the gap between the free motions and the others.
 INVERSE_ITERATIONS = 3
+# Free motions are this much softer than all others. Among its elastic ones, a beam on one support has a gap of up to
+# 81, and a free beam none above the second number.
+GAP, EXPECTED_GAP = 100.0, 8.0
 # Errors of either sign may cancel to this share of their bound. An eigenvalue that is smaller still is luck.
 LUCKY = 1e-3
 
@@ -45,19 +48,24 @@ def softest(K: Matrix, known: Vector, shift: float) -> tuple[Vector, Vector]:
     return values[order], basis @ turn[:, order]
 
 
-def count_free(values: Vector, bounds: Vector, least_gap: float) -> int:
-    """How many of the first eigenvalues are within their `bounds` of 0, and stand apart from the rest."""
+def count_free(values: Vector, bounds: Vector, expected: int) -> int:
+    """How many of the first eigenvalues are within their `bounds` of 0, and stand apart from the rest.
+
+    A body that is known to have `expected` more free motions needs less of a gap after those.
+    """
     within = np.logical_and.accumulate(np.abs(values) <= bounds)[:-1]
     gaps = (
         within * np.abs(values[1:]) / np.maximum.accumulate(np.maximum(np.abs(values), LUCKY * bounds))[:-1]
     )
-    return int(gaps.argmax()) + 1 if gaps.max(initial=0.0) >= least_gap else 0
+    gaps *= gaps >= np.where(np.arange(gaps.size) + 1 == expected, EXPECTED_GAP, GAP)
+    return int(gaps.argmax()) + 1 if gaps.any() else 0
 
 
-def aligned(V: Vector, holders: list[Matrix], error: float) -> tuple[Vector, list[Vector]]:
+def aligned(V: Vector, holders: list[Matrix], error: float, energy: float) -> tuple[Vector, list[Vector]]:
     """Make the motions that the rows of each holder feel only by this `error` exactly unfelt.
 
-    Else the error would hold a body that should turn on its hinge. Each holder takes what those before it left loose.
+    Else the error would hold a body that should turn on its hinge. A real support would store more than the `energy`
+    of the rounding. Each holder takes what those before it left loose.
     Returns all motions, and the loose ones after each holder.
     """
     held, loose, rows = V[:, :0], V, sp.csr_array((0, len(V)))
@@ -67,11 +75,12 @@ def aligned(V: Vector, holders: list[Matrix], error: float) -> tuple[Vector, lis
         holder = sp.csr_array(sp.diags_array(1 / sizes[sizes > 0]) @ holder[np.flatnonzero(sizes)])
         if holder.nnz and loose.size:
             rows = sp.vstack([rows, holder], format="csr")
-            felt = (holder @ loose) * np.sqrt(len(V) / holder.shape[0])
+            felt = holder @ loose
+            least = min(error * np.sqrt(holder.shape[0] / len(V)), np.sqrt(energy))
             _, singular, turn = np.linalg.svd(np.vstack([felt, 0 * loose[: V.shape[1]]]), full_matrices=False)
             held, loose = (
-                np.hstack([held, loose @ turn[singular > error].T]),
-                loose @ turn[singular <= error].T,
+                np.hstack([held, loose @ turn[singular > least].T]),
+                loose @ turn[singular <= least].T,
             )
             for motion in loose.T:
                 motion -= lsqr(rows, rows @ motion, atol=ROUNDING, btol=ROUNDING)[0]

@@ -17,16 +17,13 @@ from sparsecp.models.contact.rounding.evidence import (
     sampled_rows,
     shares,
 )
-from sparsecp.models.contact.rounding.modes import LUCKY, aligned, count_free, softest
+from sparsecp.models.contact.rounding.modes import EXPECTED_GAP, LUCKY, aligned, count_free, softest
 from sparsecp.models.contact.rounding.repair import annihilating
 from sparsecp.models.precision import Precision
 from sparsecp.problems.arrays import ROUNDING, Matrix, Vector, as_matrix
 
 # A row of K with a unit diagonal sums to about this much in magnitude, so an eigenvalue moves by so many errors.
 ROW_SIZE = 4.0
-# Free motions are this much softer than all others. A beam on one support has a gap of up to 81 of its own;
-# a body that is known to be free has none above the second number.
-GAP, GAP_IF_FREE = 100.0, 8.0
 # A support with a shorter lever than this share of its body is never put down to rounding.
 SHORTEST_LEVER = 3e-3
 # The share of the work that may hang on a stiffness which could be either a spring or rounding.
@@ -53,27 +50,27 @@ class Strains:
 
 @dataclass(frozen=True, eq=False)
 class RoundedBody:
-    """`change` is added to its K. The columns of each of the `loose` are motions that are known only to `accuracy`.
+    """`change` is added to its K, which then does not resist its `free` motions.
 
-    `unresolved` is there if it may have further free motions, which could not be told from its elastic ones.
+    Those in each of the `loose` are known only to `accuracy`. All are scaled to a unit diagonal of K.
     """
 
     dofs: Vector
     precision: Precision
     change: Matrix
-    unresolved: Strains | None
+    bound: Strains
+    free: Vector
     loose: list[Vector]
     accuracy: float
 
     def decides(self, u: Vector, work: float) -> bool:
         """Whether what is unknown of K matters to its displacements u, along which its forces do this `work`."""
-        if not self.precision.shown and -(u @ (self.change @ u)) > IN_DOUBT * work > 0:
-            return True
-        if self.unresolved is None:
-            return False
-        K = self.unresolved.K
-        energy = abs(u @ (K @ u + self.change @ u))
-        return bool(self.unresolved(u) > energy > max(IN_DOUBT * work, ROUNDING * (u * u) @ K.diagonal()))
+        if not self.precision.shown:
+            return bool(-(u @ (self.change @ u)) > IN_DOUBT * work > 0)
+        K, roots = self.bound.K, np.sqrt(self.bound.K.diagonal())
+        strain = u - self.free @ np.linalg.lstsq(self.free, roots * u, rcond=None)[0] / roots
+        energy = abs(strain @ (K @ strain + self.change @ strain))
+        return bool(self.bound(strain) > energy > max(IN_DOUBT * work, ROUNDING * np.sum((roots * u) ** 2)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,7 +136,7 @@ def _suspects(K: Matrix, blocks: Blocks, diagonal: Vector) -> Iterator[tuple[Vec
         members, roots = members[sound], np.sqrt(diagonal[members[sound]])
         values = np.linalg.eigvalsh(stack[sound] / roots[:, :, None] / roots[:, None])
         soft = (np.abs(values) > ROUNDING) & (values < ROW_SIZE * COARSEST)
-        apart = (soft[:, :-1] & (values[:, 1:] > GAP_IF_FREE * values[:, :-1])).any(axis=1)
+        apart = (soft[:, :-1] & (values[:, 1:] > EXPECTED_GAP * values[:, :-1])).any(axis=1)
         for body in np.flatnonzero(soft[:, 0] | apart):
             yield members[body], values[body, 0]
     for size in sizes[~small & (sizes > 1)]:
@@ -172,7 +169,7 @@ class _Body:
         floats = seen.precision.shown and translations.shape[1] == self.axes > 0 and turns > 0
         soft = np.sum(np.abs(values) <= ROW_SIZE * self.error) + 1
         bounds = ROUNDING + np.array([self.bound(vector / roots) for vector in vectors.T[:soft]])
-        count = count_free(values[:soft], ROW_SIZE * bounds, GAP_IF_FREE if floats else GAP)
+        count = count_free(values[:soft], ROW_SIZE * bounds, turns if floats else 0)
         unresolved = count < turns and seen.precision.shown and (seen.broken or floats)
         resisted = (np.abs(values[:count]) > ROUNDING).any() or self._resists(known)
         if not (seen.broken or resisted or unresolved):
@@ -183,12 +180,10 @@ class _Body:
             accuracy = min(bounds[:count].max() / abs(values[count]), SHORTEST_LEVER)
             supports = sp.eye_array(roots.size, format="csr")[np.flatnonzero(clamped)]
             contacts = sp.csr_array((sp.diags_array(1 / roots) @ directions[self.dofs]).T)
-            V, unheld = aligned(V, [supports, contacts], accuracy)
+            V, unheld = aligned(V, [supports, contacts], accuracy, bounds[:count].max())
             loose = [_beyond(motions, translations) for motions in unheld if motions.size]
         change = sp.csr_array(K - self.K + self._annihilating(K, V))
-        return RoundedBody(
-            self.dofs, seen.precision, change, self.bound if unresolved else None, loose, accuracy
-        )
+        return RoundedBody(self.dofs, seen.precision, change, self.bound, V, loose, accuracy)
 
     def _rotations(self) -> int:
         """How many a body with these translations has at least. A beam has one, and a network of springs none."""
