@@ -17,8 +17,6 @@ EPS, SINGLE = float(np.finfo(float).eps), float(np.finfo(np.float32).eps)
 FEWEST_DIGITS, MOST_DIGITS = 4, 13
 # The error in a ratio of two numbers that were each read and converted in float64.
 CONVERTED = 4 * EPS
-# Finer decimals than these may be shorter ones times a short factor.
-PLAIN = 1e-7
 # Distinct numbers that are looked at, and those of them that the step is sought from.
 SAMPLE, REDUCED = 1000, 7
 # Lovász's constant, and several times the sweeps that it takes.
@@ -50,8 +48,9 @@ def precision(diagonal: Vector, couplings: Vector) -> Precision | None:
                 return None
             found.append(Precision(max(0.5 / steps.min(), 2 * SINGLE * single), True))
             break
-    if single or (found and found[0].error > PLAIN):
-        return found[0] if found else Precision(2 * SINGLE, True)
+    if single and not found:
+        found.append(Precision(2 * SINGLE, True))
+    plain = bool(found)  # even so, they may be shorter numbers times a short factor
     for base, most in (10, 10.0**MOST_DIGITS), (2, 4 / SINGLE):
         steps, shown = _common_step(_in_first_decade(values / np.longdouble(values.min()), base), most)
         if steps is None:
@@ -59,7 +58,7 @@ def precision(diagonal: Vector, couplings: Vector) -> Precision | None:
         if steps.max() < 10 ** (FEWEST_DIGITS - 1) or (shown and _round_by_choice(steps[: couplings.size])):
             return None
         # Where the decades begin is lost, so a last 0 may be no digit.
-        found.append(Precision(0.5 / np.where(steps % base, steps, steps / base).min(), shown))
+        found.append(Precision(0.5 / np.where(steps % base, steps, steps / base).min(), shown or plain))
     return max(found, key=lambda one: (one.shown, one.error), default=None)
 
 

@@ -1,16 +1,27 @@
 """Rounding in a contact model's data does not become a stiffness, a wall or a load."""
 
 import warnings
+from collections import Counter
 
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from drawn import Case, outcome
+from drawn_rounded import printed, rounded_body
 from numpy.testing import assert_allclose
 from planted import block_diagonal
+from solids import solid
 
 from sparsecp import from_contact, solve
 from sparsecp.gallery.elastic import stiffness
-from sparsecp.models.precision import precision
+
+
+def quietly(problem):
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        result = solve(problem)
+    assert result.success, result.message
+    return result
 
 
 def bar(springs, digits):
@@ -33,22 +44,126 @@ def test_a_floating_bar_with_rounded_stiffness_rests_on_the_floor(digits, seed, 
     assert problem.displacements(result.x)[-1] == pytest.approx(-1e3 * (1 / springs).sum(), rel=1e-4)
 
 
-@pytest.mark.parametrize("seed", range(6))
-def test_a_rounded_bar_that_is_pulled_away_is_not_solved_without_a_word(seed):
-    K = bar(np.random.default_rng(seed).uniform(2e6, 9e6, 4), 7)
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        result = solve(from_contact(K, [0, 0, 0, 0, 1e3], np.eye(5, 1), 0))
-    assert "rounding" in result.message or result.status == "infeasible"
-    assert bool(caught) == result.success
+@pytest.mark.parametrize("digits", [4, 7, 10, 12])
+@pytest.mark.parametrize("factor", [1, 6894.757293168])
+@pytest.mark.parametrize("springs", [[2e5 / 3] * 7, [1e5 / 3] * 7, np.sqrt([2e9, 7e9, 3e9, 5e9, 6e9])])
+def test_a_rounded_bar_flies_off_or_falls_onto_the_floor(digits, factor, springs):
+    dofs = len(springs) + 1
+    problem = from_contact(factor * bar(springs, digits), 1, np.eye(dofs, 1), 1e-3 / factor)
+    result = solve(problem)
+    assert result.status == "infeasible" and "dof 0, dof 1" in result.message
+    problem = problem.replace(load=-1)
+    assert problem.forces(quietly(problem).x) == pytest.approx(dofs, rel=1e-8)
 
 
-def test_the_answer_that_a_negative_eigenvalue_allows_is_refused():
-    K = bar([2e7 / 3] * 2, 7)
-    problem, aloft = from_contact(K, [0, 0, -1e3], np.eye(3, 1), 0), np.linalg.solve(K, [0, 0, -1e3])
-    assert aloft.min() > 100
-    assert "negative stiffness" in solve(problem, aloft, max_iter=0).message
-    assert problem.forces(solve(problem, aloft).x) == pytest.approx(1e3, rel=1e-4)
+def test_rounded_bodies_behave_as_exact_ones():
+    outcomes = Counter(outcome(Case(*rounded_body(np.random.default_rng(seed)))) for seed in range(60))
+    assert outcomes.keys() == {"solved", "proved"}
+
+
+@pytest.mark.filterwarnings("ignore:.*drift freely")
+@pytest.mark.parametrize("coordinates", [True, False])
+@pytest.mark.parametrize(("cells", "digits"), [((13, 13), 4), ((4, 4, 4), 7)])
+def test_a_rounded_solid_settles_from_a_height_with_the_exact_forces(cells, digits, coordinates):
+    rng, axes = np.random.default_rng(0), len(cells)
+    body = solid(cells, lambda grid: grid + 0.01 * rng.uniform(-1, 1, grid.shape))
+    up, base = np.tile(np.eye(axes)[-1], len(body.points)), body.face(-1, 0)
+    floor = sp.eye_array(up.size, format="csc")[:, np.flatnonzero(base * up)]
+    gaps = 20 + 0.1 * body.points[base[::axes], 0]
+    exact = from_contact(
+        body.K, -up / up.sum(), floor, gaps, coordinates=body.points if coordinates else None
+    )
+    rounded = exact.replace(K=0.37 * printed(body.K.toarray() / 0.37, digits))
+    expected, forces = (problem.forces(solve(problem).x) for problem in (exact, rounded))
+    assert_allclose(forces, expected, atol=10.0 ** (2 - digits) * expected.max())
+    assert forces.sum() == pytest.approx(1, rel=1e-6)
+
+
+@pytest.mark.parametrize("digits", [5, 8])
+def test_rounding_does_not_help_friction_to_hold_a_block(digits):
+    body = solid((3, 2), poisson=0.27)
+    floor, count = np.eye(24)[:, 1::6], len(body.points)
+    problem = from_contact(
+        printed(7 * body.K.toarray(), digits),
+        np.tile([0.2, -1], count),
+        floor,
+        50,
+        coordinates=body.points,
+        friction=0.3,
+    )
+    assert_allclose(problem.forces(quietly(problem).x).sum(axis=0), [count, -0.2 * count], rtol=1e-7)
+    assert not solve(problem.replace(friction=0.19), max_iter=30).success
+
+
+@pytest.mark.parametrize("stiffness", [1e6, 1e10, 7e8 / 3])
+@pytest.mark.parametrize("sprung", [[0], [3], range(8)])
+@pytest.mark.parametrize("factor", [1, np.pi])
+def test_soft_springs_to_the_ground_stay(stiffness, sprung, factor):
+    stretch, springs = np.diff(np.eye(8), axis=0), np.isin(np.arange(8), sprung)
+    problem = from_contact(
+        factor * (stiffness * stretch.T @ stretch + np.diag(1.0 * springs)), 1, np.eye(8, 1), 0
+    )
+    assert_allclose(problem.displacements(quietly(problem).x), 8 / springs.sum() / factor, rtol=1e-4)
+
+
+@pytest.mark.parametrize("share", [1e-6, 1e-9])
+def test_a_slight_mass_beside_a_stiffness_stays(share):
+    K = solid((4, 3)).K
+    mass = share * K.diagonal()
+    problem = from_contact(K + sp.diags_array(mass), mass, np.eye(mass.size, 1), 0)
+    assert_allclose(problem.displacements(quietly(problem).x), 1, rtol=1e-4)
+
+
+def test_a_stiff_body_stays_on_a_soft_layer_whose_supports_were_deleted():
+    body = solid((3, 3), young=lambda place: np.where(place[:, 1] < 1 / 3, 1e-7 / 3, 1.0))
+    kept = np.flatnonzero(~body.face(1, 0))
+    K, load = body.K.toarray()[kept][:, kept], 1.0 * (kept % 2)
+    problem = from_contact(K, load, np.eye(kept.size)[:, [1]], 0)
+    assert_allclose(
+        problem.displacements(quietly(problem).x)[1::2], np.linalg.solve(K, load)[1::2], rtol=1e-5
+    )
+
+
+def cantilever(elements, digits=17):
+    """Of unit length and bending stiffness, under a unit load at its tip, which a prop stops after 0.2."""
+    h = 1 / elements
+    curvatures = np.array([[0, -1, 0, 1], np.sqrt(3) * np.array([2 / h, 1, -2 / h, 1])])
+    dofs = sp.eye_array(2 * elements + 2, format="csr")
+    picked = dofs[(2 * np.arange(elements)[:, None] + np.arange(4)).ravel()]
+    K = sp.csr_array(picked.T @ sp.kron(sp.eye_array(elements), curvatures.T @ curvatures / h) @ picked)
+    K.data, tip = printed(K.data * np.e, digits) / np.e, dofs[[2 * elements]].toarray().T
+    return from_contact(K, -tip.ravel(), tip, 0.2, clamped=[0, 1])
+
+
+@pytest.mark.parametrize(("elements", "digits"), [(125, 17), (600, 17), (30, 7), (400, 10)])
+def test_a_slender_cantilever_keeps_its_answer(elements, digits):
+    problem = cantilever(elements, digits)
+    assert problem.forces(quietly(problem).x) == pytest.approx(1 - 3 * 0.2, rel=1e-3)
+
+
+def test_too_few_digits_for_a_slender_beam_are_named():
+    result = solve(cantilever(40, 4), max_iter=20)
+    assert not result.success and "more digits" in result.message
+
+
+def test_the_given_stiffness_is_what_replace_and_files_get():
+    K = bar([2e7 / 3] * 3, 6)
+    assert np.array_equal(from_contact(K, -1, np.eye(4, 1), 0)._arguments()["K"].toarray(), K)
+
+
+@pytest.mark.parametrize("form", ["condensed", "bounds", "mixed"])
+@pytest.mark.parametrize("tied", [False, True])
+def test_rounding_in_the_gap_of_a_clamped_dof_contradicts_nothing(form, tied):
+    def pressed(gap):
+        K, more = [[5, -5], [-5, 5]], {"clamped": [0], "form": form}
+        if tied:
+            return from_contact(K, -20, [[0], [1]], 0.002, ties=[[7], [0]], tie_gaps=7 * gap, **more)
+        return from_contact(K, -20, np.eye(2), [gap, 0.002], **more)
+
+    problem = pressed(0.002 - (1.102 - 1.1) - 1e-17)
+    assert problem.forces(quietly(problem).x)[-1] == pytest.approx(19.99)
+    if form != "bounds":
+        assert solve(pressed(-1e-9)).status == "infeasible"
 
 
 @pytest.mark.parametrize("kind", [np.float64, np.float32])
@@ -69,19 +184,6 @@ def test_a_load_along_a_slanted_normal_has_no_part_across_it(angle):
     problem = from_contact(np.zeros((2, 2)), -7e5 * normal.ravel(), normal, 0.1)
     result = solve(problem)
     assert result.success and problem.forces(result.x) == pytest.approx(7e5)
-
-
-@pytest.mark.parametrize(
-    ("values", "expected"),
-    [
-        ([1, -2.5e6, 192], 2.2e-16),
-        ([6.666667e6, 1], 1e-6),
-        (np.float32([np.pi, 1 / 3]), 1.2e-7),
-        ([np.pi, 1], 2.2e-16),
-    ],
-)
-def test_the_precision_of_data_is_seen(values, expected):
-    assert precision(np.array(values, dtype=float)) == pytest.approx(expected, rel=0.1, abs=0)
 
 
 def block(size, coordinates, **more):
@@ -115,17 +217,17 @@ def test_an_unloaded_body_drifts_unless_it_is_wedged(gaps, drifts):
 
 
 @pytest.mark.parametrize("size", [4, 14, 52])
-def test_a_hinged_block_that_only_rounding_holds_is_not_solved_without_a_word(size):
+def test_a_rounded_block_turns_on_its_hinge(size):
     K = 2e11 / 3 * stiffness(size, 2)
-    K.data = np.array([float(f"{entry:.7e}") for entry in K.data])
+    K.data = printed(K.data, 8)
     support = sp.eye_array(2 * size**2, format="csc")[:, [2 * size - 2]]
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        result = solve(from_contact(K, np.tile([1.0, 0], size**2), support, 0, clamped=[0, 1]), max_iter=60)
-    assert not result.success or "rounding of K" in result.message
+    problem = from_contact(K, np.tile([-1.0, 0], size**2), support, 0.1, clamped=[0, 1])
+    assert problem.forces(quietly(problem).x) == pytest.approx(size**2 / 2, rel=1e-5)
+    if size < 50:
+        assert solve(problem.replace(load=np.tile([1.0, 0], size**2))).status == "infeasible"
 
 
-def test_a_heavy_body_does_not_hide_what_holds_a_light_one():
-    K = block_diagonal([bar([2e7 / 3] * 2, 7) + np.diag([0, 10.0, 0]), 1e7 * np.array([[1, -1], [-1, 1]])])
-    with pytest.warns(UserWarning, match="rounding of K carries 100.0% of the load on the body with dof 0"):
-        solve(from_contact(K, [0, 0, 1, 0, -1e9], np.eye(5)[:, [0, 3]], 0))
+def test_an_exact_body_does_not_hide_the_rounding_of_another():
+    K = block_diagonal([bar([1e7 / 3] * 2, 7), np.pi * np.array([[1, -1], [-1, 1]])])
+    result = solve(from_contact(K, [0, 0, 1, 0, -1e9], np.eye(5)[:, [0, 3]], 0))
+    assert result.status == "infeasible" and "dof 0, dof 1 and dof 2 without end" in result.message
