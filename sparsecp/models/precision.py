@@ -38,6 +38,7 @@ def precision(diagonal: Vector, couplings: Vector) -> Precision | None:
     couplings = _distinct(couplings)
     values = np.concatenate([couplings, _distinct(diagonal)])
     single = bool((np.minimum(values, 1e38).astype(np.float32) == values).all())
+    steps: Vector | None
     mantissas, found = _in_first_decade(values, 10), []
     for digits in range(1, MOST_DIGITS + 1):
         steps = mantissas * 10.0 ** (digits - 1)
@@ -119,7 +120,7 @@ def _reduced(basis: Vector) -> Vector:
     """LLL, with every second pair of neighbours swapped at once. The rows stay exact."""
     size, idle = len(basis), 0
     for sweep in range(MOST_SWEEPS):
-        triangle, change = np.linalg.qr(basis.astype(float).T, mode="r"), np.eye(size)
+        triangle, change = np.asarray(np.linalg.qr(basis.astype(float).T, mode="r")), np.eye(size)
         for row in range(size - 2, -1, -1):
             multiples = np.rint(triangle[row, row + 1 :] / (triangle[row, row] or np.inf))
             triangle[:, row + 1 :] -= triangle[:, row, None] * multiples

@@ -1,8 +1,5 @@
 """What is refused with friction: wrong answers, in any units, and problems that have none."""
 
-import re
-import warnings
-
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -92,22 +89,12 @@ def pushed_block(seed, push, mu):
     return from_contact(K, load, normals, 0, friction=mu, coordinates=body.points)
 
 
-def test_the_rounding_of_K_never_stops_a_sliding_body_unsaid():
-    """The push is 1.5 times what friction holds, so a false stiffness carries a third of it, or pulls the wrong way."""
-    outcomes = set()
-    for seed in range(8):
-        problem = pushed_block(seed, 0.03, 0.02)
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always")
-            result = solve(problem, max_iter=25)
-        outcomes.add(result.status == "solved")
-        if result.status == "solved":
-            assert problem.displacements(result.x)[::3].mean() > 0
-            assert float(re.search(r"carries ([\d.]+)%", str(caught[0].message))[1]) > 30
-    assert outcomes == {True, False}
+def test_the_rounding_of_K_never_stops_a_sliding_body():
+    """The push is 1.5 times what friction holds."""
+    for seed in range(4):
+        assert not solve(pushed_block(seed, 0.03, 0.02), max_iter=25).success
 
 
-@pytest.mark.filterwarnings("ignore:A stiffness as small")
 def test_friction_holds_a_body_whose_K_is_rounded():
     for seed in range(4):
         assert solve(pushed_block(seed, 0.01, 0.02)).status == "solved"

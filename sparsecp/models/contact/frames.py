@@ -80,18 +80,14 @@ def _errors_at_nodes(rows: Vector, dofs: Vector, owners: Vector, grams: Vector, 
     count, dimension = grams.shape[:2]
     first = (np.diff(owners, prepend=-1) != 0) | (np.diff(dofs // dimension, prepend=-1) != 0)
     node = np.cumsum(first) - 1
-    pushes, left_out = (
-        np.zeros((first.sum(), dimension)),
-        ~free.reshape(-1, dimension)[dofs[first] // dimension],
-    )
+    clamped = ~free.reshape(-1, dimension)[dofs[first] // dimension]
+    pushes, left_out = np.zeros(clamped.shape), clamped.copy()
     pushes[node, dofs % dimension], left_out[node, dofs % dimension] = rows[:, 0], False
     missing = np.bincount(owners[first], left_out.sum(axis=1), count).astype(int)
     on_free = _sums(rows[:, :, None] * rows[:, None] * free[dofs, None, None], owners, count)
     errors = _errors(grams, missing)
     # A node that is wholly clamped may have been given any part of its directions.
-    fixed = np.bincount(
-        owners[first], ~free.reshape(-1, dimension).any(axis=1)[dofs[first] // dimension], count
-    )
+    fixed = np.bincount(owners[first], clamped.all(axis=1), count)
     errors = np.where(fixed > 0, np.minimum(errors, _errors(on_free, 0)), errors)
     spreads = np.linalg.eigvalsh(_sums(pushes[:, :, None] * pushes[:, None], owners[first], count))
     return errors - np.sqrt(np.abs(spreads[:, -2]) / np.where(spreads[:, -1] > 0, spreads[:, -1], 1.0))

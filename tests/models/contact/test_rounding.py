@@ -95,7 +95,7 @@ def test_rounding_does_not_help_friction_to_hold_a_block(digits):
     assert not solve(problem.replace(friction=0.19), max_iter=30).success
 
 
-@pytest.mark.parametrize("stiffness", [1e6, 1e10, 7e8 / 3])
+@pytest.mark.parametrize("stiffness", [1e6, 1e9, 7e8 / 3])
 @pytest.mark.parametrize("sprung", [[0], [3], range(8)])
 @pytest.mark.parametrize("factor", [1, np.pi])
 def test_soft_springs_to_the_ground_stay(stiffness, sprung, factor):

@@ -57,7 +57,7 @@ def sampled_rows(K: Matrix) -> Vector:
     return np.union1d(shortest, np.random.default_rng(0).integers(K.shape[0], size=SAMPLE))
 
 
-def evidence(K: Matrix, dofs: Vector, roots: Vector) -> Evidence | None:
+def evidence(K: Matrix, dofs: Vector, roots: Vector, free: Vector) -> Evidence | None:
     """None if the body's K is exact. `dofs` has the numbers that its rows have in the model."""
     read = sampled_rows(K)
     rows = K[read]
@@ -78,12 +78,16 @@ def evidence(K: Matrix, dofs: Vector, roots: Vector) -> Evidence | None:
         return Evidence(Precision(min(4 * np.abs(noise).max(), COARSEST), True), translations, True)
     if digits is None or (np.abs(sums[small]) > digits.error).any():
         return None
-    if not pull and _are_springs(rows, on_diagonal, (sums * small).sum(axis=1), own.any(axis=1)):
+    if not pull and _are_springs(rows, on_diagonal, (sums * small).sum(axis=1), own.sum(axis=1) > 0):
         return None
     if not (digits.shown or pull) and _is_mass(rows, translations, sums, own):
         return None
     if not digits.shown and (own & ~small).any(axis=0).all() and own.size and not sums[small].any():
         return None  # supports hold it every way, and nothing speaks of rounding
+    # A bed of springs under most nodes would be under the free ends too.
+    bed = np.count_nonzero(sums * small, axis=0) > np.maximum(own.sum(axis=0) / 2, 2)
+    if (bed & (own & (sums == 0) & free[read, None]).any(axis=0)).any():
+        digits = Precision(digits.error, True)
     return Evidence(digits, translations, bool(sums[np.abs(sums) <= digits.error].any()))
 
 

@@ -41,7 +41,7 @@ def softest(K: Matrix, known: Vector, shift: float) -> tuple[Vector, Vector]:
                 basis = np.linalg.qr(np.column_stack([known, basis]))[0][:, known.shape[1] :]
         except LinearSolverError:
             return np.zeros(0), np.zeros((n, 0))
-    values, turn = np.linalg.eigh(basis.T @ (K @ basis))
+    values, turn = np.linalg.eigh(basis.T @ np.asarray(K @ basis))
     order = np.argsort(np.abs(values))
     if n > LARGEST_DENSE and values[-1] < SOUGHT * shift:  # then the iteration has not told them apart
         order = order[:0]

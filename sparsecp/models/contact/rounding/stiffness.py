@@ -103,7 +103,7 @@ def without_rounding(
     for dofs, lowest in _suspects(K, blocks, diagonal):
         part = K if dofs.size == free.size else as_matrix(K[dofs][:, dofs], "K")
         roots = np.sqrt(diagonal[dofs])
-        seen = evidence(part, dofs, roots)
+        seen = evidence(part, dofs, roots, free[dofs])
         if -COARSEST < lowest < -SPREAD * ROUNDING and not (seen and seen.precision.shown):
             error = min(-SPREAD * lowest, COARSEST)  # nothing but rounding makes a stiffness negative
             seen = Evidence(
@@ -208,7 +208,7 @@ class _Body:
         if (np.abs(R) <= ROUNDING / 4 * (abs(scaled) @ np.abs(V))).all():
             return sp.csr_array(K.shape)
         E = rescaled(annihilating(scaled, V, R), roots, roots)
-        return sp.csr_array((E + E.T) / 2)
+        return as_matrix((E + E.T) / 2, "K")
 
     def _plainly_exact(self) -> bool:
         """A large body whose sums are right is searched only on good grounds."""
@@ -224,7 +224,7 @@ class _Body:
 
     def _with_right_sums(self) -> Matrix:
         """The diagonal takes up what rounding left along each translation, in all rows but those of supports."""
-        K, translations = sp.csr_array((self.K + self.K.T) / 2), self.seen.translations
+        K, translations = as_matrix((self.K + self.K.T) / 2, "K"), self.seen.translations
         rounding = np.abs(shares(K, translations, self.roots, self.roots))
         sums = (K @ translations) * translations * (rounding > 0) * (rounding <= self.error)
         return as_matrix(K - sp.diags_array(sums.sum(axis=1)), "K")
