@@ -23,6 +23,15 @@ def is_one_triangle(matrix: Matrix) -> bool:
     return bool(below != above)
 
 
+def has_each_pair_once(matrix: Matrix) -> bool:
+    """Whether a CSR array has entries off its diagonal, and none with its mirror image: any triangle, renumbered."""
+    for row in np.flatnonzero(np.diff(matrix.indptr) > 1)[:1]:  # the usual case needs no transpose
+        if np.count_nonzero(matrix[matrix[[row]].indices].indices == row) > 1:
+            return False
+    pattern, diagonal = matrix != 0, np.count_nonzero(matrix.diagonal())
+    return bool(pattern.nnz > diagonal == pattern.multiply(pattern.T).nnz)
+
+
 def has_negative_curvature(P: Matrix) -> bool:
     """Whether xᵀPx is clearly negative for some x. True is certain; False is not, for a large P."""
     used = np.flatnonzero(np.diff(P.indptr))

@@ -11,8 +11,9 @@ from sparsecp.models.contact.blocks import Blocks
 from sparsecp.models.contact.motions import FreeMotions, free_motions
 from sparsecp.models.contact.rigid_modes import rigid_body_modes
 from sparsecp.models.contact.rounding.stiffness import Stiffness, without_rounding
+from sparsecp.models.contact.rounding.ties import Redundancy, rounded_redundancy
 from sparsecp.models.contact.supports import Supports, checked_supports
-from sparsecp.models.symmetry import is_one_triangle
+from sparsecp.models.symmetry import has_each_pair_once
 from sparsecp.problems.arrays import Matrix, Vector, as_matrix, as_vector, real_array
 from sparsecp.problems.model import listed
 from sparsecp.text.cautions import warn
@@ -56,13 +57,24 @@ class Bodies:
 
     @cached_property
     def directions(self) -> Matrix:
-        """Without the clamped dofs."""
-        if self.free.all():
-            return self.given_directions
-        directions = self.given_directions.copy()
-        directions.data *= np.repeat(self.free, np.diff(directions.indptr))
-        directions.eliminate_zeros()
-        return directions
+        """Without the clamped dofs, and with no entries for the ties of the `redundancy`."""
+        if self.redundancy is None:
+            return self._on_free_dofs
+        kept = ~np.isin(np.arange(self.is_tie.size), self.redundancy.ties)
+        return _masked(self._on_free_dofs, kept[self._on_free_dofs.indices])
+
+    @cached_property
+    def _on_free_dofs(self) -> Matrix:
+        given = self.given_directions
+        return given if self.free.all() else _masked(given, np.repeat(self.free, np.diff(given.indptr)))
+
+    @cached_property
+    def redundancy(self) -> Redundancy | None:
+        if not self.given_ties.nnz:
+            return None
+        diagonal = self.given_K.diagonal()
+        stiffness = np.where(diagonal > 0, diagonal, max(diagonal.max(), 0.0) or 1.0)
+        return rounded_redundancy(self._on_free_dofs, self.contacts, 1 / np.sqrt(stiffness))
 
     @cached_property
     def on_supports(self) -> Matrix:
@@ -123,6 +135,13 @@ class Bodies:
         return gaps
 
 
+def _masked(matrix: Matrix, kept: Vector) -> Matrix:
+    matrix = matrix.copy()
+    matrix.data *= kept
+    matrix.eliminate_zeros()
+    return matrix
+
+
 def checked_bodies(
     K: Any, normals: Any, coordinates: Any, clamped: Any, ties: Any, same_stiffness: bool = False
 ) -> Bodies:
@@ -133,7 +152,7 @@ def checked_bodies(
     ties = sp.csr_array((dofs, 0)) if ties is None else checked_directions(ties, "ties", "tie", dofs)
     modes = None if coordinates is None else rigid_body_modes(coordinates, dofs)
     supports = checked_supports(clamped, dofs)
-    if is_one_triangle(K):
+    if has_each_pair_once(K):
         warn("the stiffness or mass matrix holds only one triangle; it was mirrored")
         K = as_matrix(K + K.T - sp.diags_array(K.diagonal()), "K")
     if (negative := supports.free & (K.diagonal() < 0)).any():

@@ -46,6 +46,8 @@ def checked_loading(bodies: Bodies, load: Any, gaps: Any, prescribed: Any, tie_g
         offsets += imposed[clamped] @ bodies.on_supports
         terms += _magnitudes(imposed[clamped], bodies.support_stiffness) @ abs(bodies.on_supports)
         offsets[np.abs(offsets) <= ROUNDING * terms] = 0.0
+    if bodies.redundancy is not None:
+        offsets = bodies.redundancy.settled(offsets, terms)
     offsets[_only_rounding(bodies, load, imposed, offsets)] = 0.0
     return Loading(load, gaps, tie_gaps, prescribed, imposed, offsets, terms)
 

@@ -231,3 +231,25 @@ def test_an_exact_body_does_not_hide_the_rounding_of_another():
     K = block_diagonal([bar([1e7 / 3] * 2, 7), np.pi * np.array([[1, -1], [-1, 1]])])
     result = solve(from_contact(K, [0, 0, 1, 0, -1e9], np.eye(5)[:, [0, 3]], 0))
     assert result.status == "infeasible" and "dof 0, dof 1 and dof 2 without end" in result.message
+
+
+@pytest.mark.parametrize("digits", [4, 7, 11, None])
+@pytest.mark.parametrize("seed", range(3))
+def test_rounded_ties_that_are_redundant_hold_no_more(digits, seed):
+    rng = np.random.default_rng(seed)
+    ties, tie_gaps, load = rng.normal(size=(5, 2)), rng.normal(size=2), rng.normal(size=5)
+    sums = np.c_[np.eye(2), rng.normal(size=(2, 2))]
+    rounded = {"ties": printed(ties @ sums, digits), "tie_gaps": printed(tie_gaps @ sums, digits)}
+    problem = from_contact(np.eye(5), load, np.eye(5, 1), 100, **rounded)
+    expected = load - np.linalg.lstsq(ties.T, load @ ties + tie_gaps, rcond=None)[0]
+    assert_allclose(
+        problem.displacements(quietly(problem).x), expected, atol=10.0 ** (2 - min(digits or 7, 8))
+    )
+    assert solve(problem.replace(tie_gaps=rounded["tie_gaps"] + [0, 0, 0, 1])).status == "infeasible"
+
+
+def test_a_renumbered_triangle_is_mirrored():
+    K, order = np.array([[2.0, -1, 0], [-1, 2, -1], [0, -1, 2]]), [1, 0, 2]
+    with pytest.warns(UserWarning, match="mirrored"):
+        problem = from_contact(np.triu(K)[order][:, order], 1, np.eye(3, 1), 1)
+    assert_allclose(problem.displacements(solve(problem).x), [2, 1.5, 1.5])
