@@ -57,8 +57,17 @@ def sampled_rows(K: Matrix) -> Vector:
     return np.union1d(shortest, np.random.default_rng(0).integers(K.shape[0], size=SAMPLE))
 
 
-def evidence(K: Matrix, dofs: Vector, roots: Vector, free: Vector) -> Evidence | None:
-    """None if the body's K is exact. `dofs` has the numbers that its rows have in the model."""
+def evidence(K: Matrix, dofs: Vector, roots: Vector, free: Vector, lowest: float) -> Evidence | None:
+    """None if the body's K is exact. `dofs` numbers its rows in the model. Its `lowest` eigenvalue is 0 if unknown."""
+    seen = _from_rows(K, dofs, roots, free)
+    if (seen and seen.precision.shown) or not -COARSEST < lowest < -SPREAD * ROUNDING:
+        return seen
+    # Nothing but rounding makes a stiffness slightly negative.
+    translations = seen.translations if seen else np.zeros((dofs.size, 0))
+    return Evidence(Precision(min(-SPREAD * lowest, COARSEST), True), translations, True)
+
+
+def _from_rows(K: Matrix, dofs: Vector, roots: Vector, free: Vector) -> Evidence | None:
     read = sampled_rows(K)
     rows = K[read]
     on_diagonal = rows.indices == read[row_of_entries(rows)]
@@ -70,7 +79,14 @@ def evidence(K: Matrix, dofs: Vector, roots: Vector, free: Vector) -> Evidence |
         and np.unique(rows.data[on_diagonal].astype(np.float32)).size > MANY
     ):
         return None
-    digits, pull = precision(rows.data[on_diagonal], rows.data[~on_diagonal]), -sums[small].min(initial=0.0)
+    # What assembly left in place of zeros was printed too, but its many values slow the search for the digits.
+    told = sums[small].any() | (
+        np.abs(rows.data) > ROUNDING * roots[read][row_of_entries(rows)] * roots[rows.indices]
+    )
+    digits, pull = (
+        precision(rows.data[on_diagonal], rows.data[told & ~on_diagonal]),
+        -sums[small].min(initial=0.0),
+    )
     if digits and digits.shown and 0 < pull <= digits.error:
         return Evidence(digits, translations, True)
     noise = np.where(np.abs(sums) <= min(SPREAD * pull, COARSEST), sums, 0.0)

@@ -11,7 +11,6 @@ from sparsecp.models.contact.blocks import Blocks
 from sparsecp.models.contact.motions import LARGEST_DENSE, LARGEST_FACTORIZED, small_sizes
 from sparsecp.models.contact.rounding.evidence import (
     COARSEST,
-    SPREAD,
     Evidence,
     evidence,
     sampled_rows,
@@ -26,6 +25,8 @@ from sparsecp.problems.arrays import ROUNDING, Matrix, Vector, as_matrix
 ROW_SIZE = 4.0
 # A support with a shorter lever than this share of its body is never put down to rounding.
 SHORTEST_LEVER = 3e-3
+# Bodies of one size are copies from one source. After so many exact ones, taken at random, the rest are not read.
+MOST_EXACT = 20
 # The share of the work that may hang on a stiffness which could be either a spring or rounding.
 IN_DOUBT = 1e-3
 
@@ -99,48 +100,40 @@ def without_rounding(
     K: Matrix, blocks: Blocks, modes: Vector | None, free: Vector, directions: Matrix
 ) -> Stiffness:
     """`modes` are those of the coordinates. The `directions` of contacts and ties have no entries at clamped dofs."""
-    rounded, diagonal = [], K.diagonal()
-    for dofs, lowest in _suspects(K, blocks, diagonal):
-        part = K if dofs.size == free.size else as_matrix(K[dofs][:, dofs], "K")
-        roots = np.sqrt(diagonal[dofs])
-        seen = evidence(part, dofs, roots, free[dofs])
-        if -COARSEST < lowest < -SPREAD * ROUNDING and not (seen and seen.precision.shown):
-            error = min(-SPREAD * lowest, COARSEST)  # nothing but rounding makes a stiffness negative
-            seen = Evidence(
-                Precision(error, True), seen.translations if seen else np.zeros((dofs.size, 0)), True
-            )
-        if seen is None:
-            continue
-        rigid = np.zeros((dofs.size, 0)) if modes is None else modes[dofs]
-        if body := _Body(part, dofs, roots, seen, rigid).repaired(~free[dofs], directions):
-            rounded.append(body)
+    rounded: list[RoundedBody] = []
+    roots = np.sqrt(np.maximum(K.diagonal(), 0.0))
+    for members, lowest in _suspects(blocks, roots):
+        before, order = len(rounded), np.random.default_rng(0).permutation(len(members))
+        for turn, body in enumerate(order[np.argsort(lowest[order] >= -ROUNDING, kind="stable")]):
+            if turn == MOST_EXACT and len(rounded) == before:
+                break
+            dofs = members[body]
+            part = K if dofs.size == free.size else as_matrix(K[dofs][:, dofs], "K")
+            if seen := evidence(part, dofs, roots[dofs], free[dofs], lowest[body]):
+                rigid = np.zeros((dofs.size, 0)) if modes is None else modes[dofs]
+                found = _Body(part, dofs, roots[dofs], seen, rigid).repaired(~free[dofs], directions)
+                rounded += [found] if found else []
     if not rounded:
         return Stiffness(K, [])
-    dofs, changes = (
-        np.concatenate([body.dofs for body in rounded]),
-        sp.block_diag([body.change for body in rounded], "coo"),
-    )
-    return Stiffness(
-        as_matrix(
-            K + sp.csr_array((changes.data, (dofs[changes.row], dofs[changes.col])), shape=K.shape), "K"
-        ),
-        rounded,
-    )
+    dofs = np.concatenate([body.dofs for body in rounded])
+    changes = sp.block_diag([body.change for body in rounded], "coo")
+    change = sp.csr_array((changes.data, (dofs[changes.row], dofs[changes.col])), shape=K.shape)
+    return Stiffness(as_matrix(K + change, "K"), rounded)
 
 
-def _suspects(K: Matrix, blocks: Blocks, diagonal: Vector) -> Iterator[tuple[Vector, float]]:
-    """Each large body, and each small one whose spectrum may show rounding: its dofs and least eigenvalue."""
+def _suspects(blocks: Blocks, roots: Vector) -> Iterator[tuple[Vector, Vector]]:
+    """For each size, the bodies that are large or whose spectrum may show rounding, and their least eigenvalues."""
     sizes, small = small_sizes(blocks)
     for members, stack in blocks.dense(sizes[small & (sizes > 1)]):
-        sound = (diagonal[members] > 0).all(axis=1)
-        members, roots = members[sound], np.sqrt(diagonal[members[sound]])
-        values = np.linalg.eigvalsh(stack[sound] / roots[:, :, None] / roots[:, None])
+        sound = roots[members].all(axis=1)
+        members, scales = members[sound], roots[members[sound]]
+        values = np.linalg.eigvalsh(stack[sound] / scales[:, :, None] / scales[:, None])
         soft = (np.abs(values) > ROUNDING) & (values < ROW_SIZE * COARSEST)
         apart = (soft[:, :-1] & (values[:, 1:] > EXPECTED_GAP * values[:, :-1])).any(axis=1)
-        for body in np.flatnonzero(soft[:, 0] | apart):
-            yield members[body], values[body, 0]
-    for size in sizes[~small & (sizes > 1)]:
-        yield from ((dofs, 0.0) for dofs in blocks.members(size) if (diagonal[dofs] > 0).all())
+        yield members[soft[:, 0] | apart], values[soft[:, 0] | apart, 0]
+    for members in map(blocks.members, sizes[~small & (sizes > 1)]):
+        sound = roots[members].all(axis=1)
+        yield members[sound], np.zeros(sound.sum())
 
 
 class _Body:
