@@ -132,8 +132,9 @@ def rounded_body(rng):
         **more,
     )
     # Rounding moves the elastic answer by the condition of K, and a turned body by the turn times that.
-    scaled = np.linalg.eigvalsh(K / np.sqrt(np.outer(K.diagonal(), K.diagonal())))
-    rounding = 10.0 ** (1 - (digits or 8)) / scaled[rigid.shape[1]]
+    roots = np.sqrt(K.diagonal()[free])
+    softest = np.linalg.eigvalsh(K[free][:, free] / roots / roots[:, None])[loose.shape[1]]
+    rounding = 10.0 ** (1 - (digits or 8)) / softest
     leeway = max(1.0, 1e5 * rounding * max(1.0, np.ptp(u[floor]) / size))
 
     def error(x):

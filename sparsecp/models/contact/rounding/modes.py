@@ -10,11 +10,13 @@ from scipy.sparse.linalg import lsqr
 
 from linsolve import LinearSolver, LinearSolverError
 from linsolve.sparse.matrices import row_maxima
-from sparsecp.models.contact.motions import LARGEST_DENSE, SOUGHT, UNFELT
+from sparsecp.models.contact.motions import LARGEST_DENSE, UNFELT
 from sparsecp.problems.arrays import ROUNDING, Matrix, Vector
 
 # Each one gains the gap between the free motions and the others.
 INVERSE_ITERATIONS = 3
+# What a solve leaves is divided by that gap too.
+ACCURACY = 1e-5
 # Free motions are this much softer than all others. Among its elastic ones, a beam on one support has a gap of up to
 # 81, and a free beam none above the second number.
 GAP, EXPECTED_GAP = 100.0, 8.0
@@ -22,28 +24,28 @@ GAP, EXPECTED_GAP = 100.0, 8.0
 LUCKY = 1e-3
 
 
-def softest(K: Matrix, known: Vector, shift: float) -> tuple[Vector, Vector]:
+def softest(K: Matrix, known: Vector, shift: float, sought: int) -> tuple[Vector, Vector]:
     """Eigenvalues by size, and their vectors, of K on the complement of the orthonormal `known`.
 
-    A large K gives its first few, by inverse iteration with this `shift`.
+    A large K gives its first `sought`, by inverse iteration with this `shift`.
     """
     n = K.shape[0]
     if n <= LARGEST_DENSE:
         basis = scipy.linalg.qr(known)[0][:, known.shape[1] :] if known.size else np.eye(n)
     else:
-        basis = np.random.default_rng(0).standard_normal((n, SOUGHT))
+        basis = np.random.default_rng(0).standard_normal((n, sought))
         solver = LinearSolver(near_null_space=known if known.size else None)
         try:
             solver.set_matrix(K + shift * sp.eye_array(n))
             solver.factorize()
             for _ in range(INVERSE_ITERATIONS):
-                basis = solver.solve(basis - known @ (known.T @ basis), rtol=1e-8).x
+                basis = solver.solve(basis - known @ (known.T @ basis), rtol=ACCURACY).x
                 basis = np.linalg.qr(np.column_stack([known, basis]))[0][:, known.shape[1] :]
         except LinearSolverError:
             return np.zeros(0), np.zeros((n, 0))
     values, turn = np.linalg.eigh(basis.T @ np.asarray(K @ basis))
     order = np.argsort(np.abs(values))
-    if n > LARGEST_DENSE and values[-1] < SOUGHT * shift:  # then the iteration has not told them apart
+    if n > LARGEST_DENSE and values[-1] < EXPECTED_GAP * shift:  # then the iteration has not told them apart
         order = order[:0]
     return values[order], basis @ turn[:, order]
 

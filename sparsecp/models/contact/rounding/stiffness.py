@@ -8,7 +8,7 @@ import scipy.sparse as sp
 
 from linsolve.sparse.matrices import rescaled, row_of_entries
 from sparsecp.models.contact.blocks import Blocks
-from sparsecp.models.contact.motions import LARGEST_DENSE, LARGEST_FACTORIZED, small_sizes
+from sparsecp.models.contact.motions import LARGEST_DENSE, LARGEST_FACTORIZED, SOUGHT, small_sizes
 from sparsecp.models.contact.rounding.evidence import (
     COARSEST,
     Evidence,
@@ -27,6 +27,8 @@ ROW_SIZE = 4.0
 SHORTEST_LEVER = 3e-3
 # Bodies of one size are copies from one source. After so many exact ones, taken at random, the rest are not read.
 MOST_EXACT = 20
+# Conjugate gradients still converge with this shift, and it is far below the elastic eigenvalues of a solid.
+LEAST_SHIFT = 1e-9
 # The share of the work that may hang on a stiffness which could be either a spring or rounding.
 IN_DOUBT = 1e-3
 
@@ -53,7 +55,8 @@ class Strains:
 class RoundedBody:
     """`change` is added to its K, which then does not resist its `free` motions.
 
-    Those in each of the `loose` are known only to `accuracy`. All are scaled to a unit diagonal of K.
+    `loose` has those that its supports allow, and then its contacts too, each with the part of them that is known only
+    to `accuracy`. All are scaled to a unit diagonal of K.
     """
 
     dofs: Vector
@@ -61,7 +64,7 @@ class RoundedBody:
     change: Matrix
     bound: Strains
     free: Vector
-    loose: list[Vector]
+    loose: list[tuple[Vector, Vector]]
     accuracy: float
 
     def decides(self, u: Vector, work: float) -> bool:
@@ -86,13 +89,12 @@ class Stiffness:
     def relieved(self, load: Vector) -> Vector:
         """Without the work that it does along a free motion only by the error of that motion."""
         for body in self.rounded:
-            for motions in body.loose:
-                roots = np.sqrt(self.K.diagonal()[body.dofs])
+            for motions, inexact in body.loose:
+                roots = np.sqrt(body.bound.K.diagonal())
                 part = load[body.dofs] / roots
-                work = part @ motions
-                if np.linalg.norm(work) <= body.accuracy * np.abs(part).sum() / np.sqrt(part.size):
+                if np.linalg.norm(part @ motions) <= body.accuracy * np.abs(part).sum() / np.sqrt(part.size):
                     load = load.copy()
-                    load[body.dofs] -= roots * (motions @ np.linalg.solve(motions.T @ motions, work))
+                    load[body.dofs] -= roots * (inexact @ np.linalg.lstsq(inexact, part, rcond=None)[0])
         return load
 
 
@@ -155,6 +157,8 @@ class _Body:
             self._free(np.hstack([seen.translations, self.rigid])),
         )
         turns = self._rotations() - (known.shape[1] - translations.shape[1])
+        if seen.broken and known.size:  # else the search for the others would take up this error
+            K = as_matrix(K + self._annihilating(K, known), "K")
         values, vectors = self._softest(K, known, turns, clamped)
         if not seen.broken and self.axes and 0 < turns <= np.sum(np.abs(values) <= ROUNDING):
             return None  # its rotations are exact too
@@ -174,7 +178,8 @@ class _Body:
             supports = sp.eye_array(roots.size, format="csr")[np.flatnonzero(clamped)]
             contacts = sp.csr_array((sp.diags_array(1 / roots) @ directions[self.dofs]).T)
             V, unheld = aligned(V, [supports, contacts], accuracy, bounds[:count].max())
-            loose = [_beyond(motions, translations) for motions in unheld if motions.size]
+            loose = [(motions, _beyond(motions, translations)) for motions in unheld if motions.size]
+            loose = [pair for pair in loose if pair[1].size]
         change = sp.csr_array(K - self.K + self._annihilating(K, V))
         return RoundedBody(self.dofs, seen.precision, change, self.bound, V, loose, accuracy)
 
@@ -190,8 +195,13 @@ class _Body:
         if (self.large and fixed) or (turns <= 0 and self.dofs.size > LARGEST_DENSE):
             return np.zeros(0), known[:, :0]
         # Multigrid needs a definite matrix. A smooth motion feels the error only through its slopes.
-        shift = max(ROUNDING, self.large * self.seen.broken * self.error / self.dofs.size)
-        return softest(rescaled(K, 1 / self.roots, 1 / self.roots), known, shift)
+        shift = max(self.error / self.dofs.size, LEAST_SHIFT) if self.large and self.seen.broken else ROUNDING
+        return softest(
+            rescaled(K, 1 / self.roots, 1 / self.roots),
+            known,
+            shift,
+            turns + 2 if self.large and self.axes else SOUGHT,
+        )
 
     def _annihilating(self, K: Matrix, V: Vector) -> Matrix:
         roots = self.roots
