@@ -32,7 +32,7 @@ def require_frames(H: Matrix, dimension: int, bodies: Bodies) -> None:
     else:
         errors = _errors(grams, 0)
         if (errors > OUT_OF_TRUE).any():
-            errors *= _on_translations(rows, dofs, owners, counts, grams, bodies.given_K)
+            errors *= _on_translations(rows, dofs, counts, grams, bodies.given_K)
     if (wrong := errors > OUT_OF_TRUE).any():
         raise ValueError(_complaint(int(wrong.argmax()), grams[wrong.argmax()], bodies.coordinates is None))
 
@@ -93,37 +93,44 @@ def _errors_at_nodes(rows: Vector, dofs: Vector, owners: Vector, grams: Vector, 
     return errors - np.sqrt(np.abs(spreads[:, -2]) / np.where(spreads[:, -1] > 0, spreads[:, -1], 1.0))
 
 
-def _on_translations(
-    rows: Vector, dofs: Vector, owners: Vector, counts: Vector, grams: Vector, K: Matrix
-) -> Vector:
+def _on_translations(rows: Vector, dofs: Vector, counts: Vector, grams: Vector, K: Matrix) -> Vector:
     """A mask of the contacts that act on runs of d adjacent dofs, and on each run alike but for a weight."""
-    dimension = rows.shape[1]
+    dimension, owners = rows.shape[1], np.repeat(np.arange(counts.size), counts)
     evident = (counts > 0) & (counts % dimension == 0)
     kept = evident[owners]
-    frames, nodes = rows[kept].reshape(-1, dimension**2), dofs[kept].reshape(-1, dimension)
+    frames, nodes = rows[kept].reshape(-1, dimension, dimension), dofs[kept].reshape(-1, dimension)
     owners = owners[kept][::dimension]
-    frames = frames / np.linalg.norm(frames, axis=1, keepdims=True)
-    alike = np.abs((frames * frames[np.searchsorted(owners, owners)]).sum(axis=1)) > 1 - OUT_OF_TRUE
-    evident[owners[~alike | (nodes[:, -1] - nodes[:, 0] >= dimension)]] = False
+    lengths = np.sqrt(np.diagonal(grams[owners], axis1=1, axis2=2))
+    units = (frames / np.where(lengths > 0, lengths, 1.0)[:, None]).reshape(-1, dimension**2)
+    units /= np.linalg.norm(units, axis=1, keepdims=True)
+    alike = np.abs((units * units[np.searchsorted(owners, owners)]).sum(axis=1)) > 1 - OUT_OF_TRUE
+    adjacent = nodes[:, -1] - nodes[:, 0] < dimension
+    evident[owners[~(alike & adjacent)]] = False
+    evident[owners[_turns(frames, nodes, K)]] = False
+    return evident
 
-    # A single run may as well be a slider and a wheel, or the joints of an arm. Then K shows it.
-    alone = counts[owners] == dimension
-    nodes, owners = nodes[alone], owners[alone]
-    part, diagonal = K[nodes.ravel()], K.diagonal()[nodes]
-    run = row_of_entries(part) // dimension
-    inside = (part.indices >= nodes[run, 0]) & (part.indices <= nodes[run, -1])
-    entries, within = (np.bincount(run, weights, len(nodes)) for weights in (None, inside))
-    jointed = (
-        (entries == within) & (within > dimension) & rows[kept].reshape(-1, dimension**2)[alone].all(axis=1)
-    )
-    squares = rows[kept].reshape(-1, dimension, dimension)[alone] ** 2
-    mobility = (squares / np.where(diagonal > 0, diagonal, 1.0)[:, :, None]).sum(axis=1)
-    lengths = np.diagonal(grams[owners], axis1=1, axis2=2)
-    levered = lengths.max(axis=1) * mobility.min(axis=1) > EVENED_OUT**2 * lengths.min(axis=1) * mobility.max(
+
+def _turns(frames: Vector, nodes: Vector, K: Matrix) -> Vector:
+    """A mask of the runs among whose dofs K shows a rotation: of a wheel, a beam, or the joints of an arm."""
+    dimension, part, diagonal = nodes.shape[1], K[nodes.ravel()], K.diagonal()[nodes]
+    lengths = (frames**2).sum(axis=1)
+    mobility = (frames**2 / np.where(diagonal > 0, diagonal, 1.0)[:, :, None]).sum(axis=1)
+    wheel = lengths.max(axis=1) * mobility.min(axis=1) > EVENED_OUT**2 * lengths.min(axis=1) * mobility.max(
         axis=1
     )
-    evident[owners[jointed | levered]] = False
-    return evident
+
+    # A beam does not resist when all its deflections are equal, but all the more when its slopes are.
+    row = row_of_entries(part)
+    alike = (part.indices - nodes.ravel()[row]) % dimension == 0
+    sums = np.bincount(row, part.data * alike, nodes.size).reshape(nodes.shape)
+    beam = (np.abs(sums) < OUT_OF_TRUE * diagonal).any(axis=1) & (sums > (1 + OUT_OF_TRUE) * diagonal).any(
+        axis=1
+    )
+
+    run = row // dimension
+    inside = (part.indices >= nodes[run, 0]) & (part.indices <= nodes[run, -1])
+    entries, within = (np.bincount(run, weights, len(nodes)) for weights in (None, inside))
+    return wheel | beam | ((entries == within) & (within > dimension) & frames.all(axis=(1, 2)))
 
 
 def _complaint(contact: int, gram: Vector, guessed: bool) -> str:

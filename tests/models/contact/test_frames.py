@@ -67,3 +67,17 @@ def test_tangents_found_on_a_curved_face_are_square_at_each_node(dimension):
     )
     squares = (pushes**2).sum(axis=1)[:, None, None]
     assert_allclose(frames.transpose(0, 2, 1) @ frames, squares * np.eye(dimension), atol=1e-14)
+
+
+@pytest.mark.parametrize("offset", [0.004, 0.4])
+def test_friction_at_the_surface_of_a_beam_bends_it(offset):
+    """A cantilever of two unit elements, with deflections and slopes only, sticks at its tip under a moment."""
+    element, K = (
+        np.array([[12, 6, -12, 6], [6, 4, -6, 2], [-12, -6, 12, -6], [6, 2, -6, 4]]),
+        np.zeros((6, 6)),
+    )
+    K[:4, :4] += element
+    K[2:, 2:] += element
+    tip, load = np.eye(6)[:, 4:], [0, 0, 0, 0, -1, 0.1 * offset]
+    problem = from_contact(K, load, tip[:, :1], 0, tangents=offset * tip[:, 1:], friction=0.3, clamped=[0, 1])
+    assert_allclose(problem.forces(solve(problem).x), [[1, -0.1]], atol=1e-6)

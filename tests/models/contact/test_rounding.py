@@ -141,6 +141,16 @@ def test_a_slender_cantilever_keeps_its_answer(elements, digits):
     assert problem.forces(quietly(problem).x) == pytest.approx(1 - 3 * 0.2, rel=1e-3)
 
 
+@pytest.mark.parametrize("spring", ["bed", "at the pin"])
+def test_a_beam_stays_on_soft_springs(spring):
+    K, up = cantilever(16)._arguments()["K"].toarray(), np.tile([1.0, 0], 17)
+    motion = up if spring == "bed" else np.c_[np.linspace(0, 1, 17), np.ones(17)].ravel()
+    springs = 1e-6 * K.diagonal() * (up if spring == "bed" else np.arange(34) == 1)
+    clamped = None if spring == "bed" else [0]
+    problem = from_contact(K + np.diag(springs), springs * motion, np.eye(34)[:, [32]], 0, clamped=clamped)
+    assert_allclose(problem.displacements(quietly(problem).x), motion, atol=1e-3)
+
+
 def test_too_few_digits_for_a_slender_beam_are_named():
     result = solve(cantilever(40, 4), max_iter=20)
     assert not result.success and "more digits" in result.message

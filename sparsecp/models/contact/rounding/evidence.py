@@ -94,7 +94,7 @@ def _from_rows(K: Matrix, dofs: Vector, roots: Vector, free: Vector) -> Evidence
         return Evidence(Precision(min(4 * np.abs(noise).max(), COARSEST), True), translations, True)
     if digits is None or (np.abs(sums[small]) > digits.error).any():
         return None
-    if not pull and _are_springs(rows, on_diagonal, (sums * small).sum(axis=1), own.sum(axis=1) > 0):
+    if not pull and _are_springs(rows, on_diagonal, translations, sums * small):
         return None
     if not (digits.shown or pull) and _is_mass(rows, translations, sums, own):
         return None
@@ -130,15 +130,19 @@ def _is_noise(sums: Vector, own: Vector) -> bool:
     return bool(everywhere and -sums[sums < 0].sum() > OFTEN * np.abs(sums).sum())
 
 
-def _are_springs(rows: Matrix, on_diagonal: Vector, sums: Vector, moved: Vector) -> bool:
-    """Whether these positive sums, of the rows that a translation has `moved`, lie as rounding would not leave them."""
-    # The two entries at the end of a chain are one number, which rounds one way.
-    if sums[np.diff(rows.indptr) == 2].any():
+def _are_springs(rows: Matrix, on_diagonal: Vector, translations: Vector, sums: Vector) -> bool:
+    """Whether the diagonal holds something that rounding would not leave. It rounds equal numbers alike."""
+    # At the end of a chain, the two entries along a translation are one number.
+    if sums[with_values(rows, np.ones(rows.nnz)) @ translations == 2].any():
         return True
-    couplings = np.bincount(row_of_entries(rows), np.abs(rows.data) * ~on_diagonal)[moved]
+    couplings, diagonal = (
+        np.bincount(row_of_entries(rows), np.abs(rows.data) * ~on_diagonal),
+        rows.data[on_diagonal],
+    )
     order = np.argsort(couplings)
     twins = np.diff(couplings[order]) <= ROUNDING * couplings[order][1:]
-    return bool((twins & np.diff(sums[moved][order] > 0)).any())
+    apart = np.abs(np.diff(diagonal[order])) / diagonal[order][1:]
+    return bool((twins & (apart > ROUNDING) & (apart < COARSEST)).any())
 
 
 def _is_mass(rows: Matrix, translations: Vector, sums: Vector, own: Vector) -> bool:
