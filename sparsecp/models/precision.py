@@ -15,6 +15,8 @@ from sparsecp.problems.arrays import Vector
 EPS, SINGLE = float(np.finfo(float).eps), float(np.finfo(np.float32).eps)
 # Numbers with fewer digits than the first are taken to be round by choice; more than the second cannot be told.
 FEWEST_DIGITS, MOST_DIGITS = 4, 13
+# The digits of 2²⁴, up to which float32 holds every whole number.
+SINGLE_DIGITS = 8
 # The error in a ratio of two numbers that were each read and converted in float64.
 CONVERTED = 4 * EPS
 # Distinct numbers that are looked at, and those of them that the step is sought from.
@@ -38,29 +40,33 @@ def precision(diagonal: Vector, couplings: Vector) -> Precision | None:
     couplings = _distinct(couplings)
     values = np.concatenate([couplings, _distinct(diagonal)])
     single = bool((np.minimum(values, 1e38).astype(np.float32) == values).all())
-    steps: Vector | None
-    mantissas, found = _in_first_decade(values, 10), []
-    for digits in range(1, MOST_DIGITS + 1):
+    mantissas, plain = _in_first_decade(values, 10), 2 * SINGLE * single
+    # Text may also have been read into float32, which keeps six digits; and any float32 is some longer decimal.
+    for digits in range(1, (SINGLE_DIGITS if single else MOST_DIGITS) + 1):
         steps = mantissas * 10.0 ** (digits - 1)
-        # Text may also have been read into float32, which keeps six digits.
         if _are_whole(steps, steps * (SINGLE if single and digits < 6 else CONVERTED)).all():
             steps = np.round(steps).astype(float)
             if digits < FEWEST_DIGITS or _round_by_choice(steps[: couplings.size]):
                 return None
-            found.append(Precision(max(0.5 / steps.min(), 2 * SINGLE * single), True))
+            plain = max(plain, 0.5 / steps.min())
             break
-    if single and not found:
-        found.append(Precision(2 * SINGLE, True))
-    plain = bool(found)  # even so, they may be shorter numbers times a short factor
+
+    # Even plain decimals may be shorter ones times a short factor.
+    found, chosen = [Precision(plain, True)] if plain else [], np.inf
     for base, most in (10, 10.0**MOST_DIGITS), (2, 4 / SINGLE):
-        steps, shown = _common_step(_in_first_decade(values / np.longdouble(values.min()), base), most)
-        if steps is None:
+        multiples, shown = _common_step(_in_first_decade(values / np.longdouble(values.min()), base), most)
+        if multiples is None:
             continue
-        if steps.max() < 10 ** (FEWEST_DIGITS - 1) or (shown and _round_by_choice(steps[: couplings.size])):
+        if multiples.max() < 10 ** (FEWEST_DIGITS - 1):
             return None
         # Where the decades begin is lost, so a last 0 may be no digit.
-        found.append(Precision(0.5 / np.where(steps % base, steps, steps / base).min(), shown or plain))
-    return max(found, key=lambda one: (one.shown, one.error), default=None)
+        error = 0.5 / np.where(multiples % base, multiples, multiples / base).min()
+        found.append(Precision(error, shown or plain > 0))
+        if shown and base == 10 and _round_by_choice(multiples[: couplings.size]):
+            chosen = error
+    best = max(found, key=lambda one: (one.shown, one.error), default=None)
+    # Numbers that are rounded in one base have idle places in the other, on a far finer step.
+    return None if best is None or chosen <= best.error <= 10 * chosen else best
 
 
 def _distinct(values: Vector) -> Vector:

@@ -28,7 +28,7 @@ def has_each_pair_once(matrix: Matrix) -> bool:
     for row in np.flatnonzero(np.diff(matrix.indptr) > 1)[:1]:  # the usual case needs no transpose
         if np.count_nonzero(matrix[matrix[[row]].indices].indices == row) > 1:
             return False
-    pattern, diagonal = matrix != 0, np.count_nonzero(matrix.diagonal())
+    pattern, diagonal = matrix.astype(bool), np.count_nonzero(matrix.diagonal())
     return bool(pattern.nnz > diagonal == pattern.multiply(pattern.T).nnz)
 
 

@@ -24,3 +24,9 @@ def test_the_bound_is_tight_whatever_the_factor(digits, factor):
 )
 def test_exact_numbers_have_none(diagonal, couplings, factor):
     assert precision(factor * np.array(diagonal, float), factor * np.array(couplings, float)) is None
+
+
+def test_short_decimals_over_many_decades_are_not_taken_for_round_binary_numbers():
+    for seed in range(10):
+        values = np.e * printed(10 ** np.random.default_rng(seed).uniform(1, 5.9, 30), 4)
+        assert precision(values[:10], values[10:]).error > 2e-4

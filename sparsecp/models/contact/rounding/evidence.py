@@ -63,8 +63,9 @@ def evidence(K: Matrix, dofs: Vector, roots: Vector, free: Vector, lowest: float
     if (seen and seen.precision.shown) or not -COARSEST < lowest < -SPREAD * ROUNDING:
         return seen
     # Nothing but rounding makes a stiffness slightly negative.
-    translations = seen.translations if seen else np.zeros((dofs.size, 0))
-    return Evidence(Precision(min(-SPREAD * lowest, COARSEST), True), translations, True)
+    translations, sums = _translations(K, np.arange(dofs.size), dofs, roots)
+    error = max(-SPREAD * lowest, 4 * np.abs(sums[np.abs(sums) <= COARSEST]).max(initial=0.0))
+    return Evidence(Precision(min(error, COARSEST), True), translations, True)
 
 
 def _from_rows(K: Matrix, dofs: Vector, roots: Vector, free: Vector) -> Evidence | None:
