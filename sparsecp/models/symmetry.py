@@ -29,7 +29,7 @@ def has_each_pair_once(matrix: Matrix) -> bool:
         if np.count_nonzero(matrix[matrix[[row]].indices].indices == row) > 1:
             return False
     pattern, diagonal = matrix.astype(bool), np.count_nonzero(matrix.diagonal())
-    return bool(pattern.nnz > diagonal == pattern.multiply(pattern.T).nnz)
+    return bool(pattern.nnz > diagonal == sp.csr_array(pattern.multiply(pattern.T)).nnz)
 
 
 def has_negative_curvature(P: Matrix) -> bool:
