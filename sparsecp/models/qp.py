@@ -19,6 +19,7 @@ from sparsecp.problems.arrays import (
     real_array,
     shaped_vector,
 )
+from sparsecp.problems.labels import check_labels
 from sparsecp.problems.model import Objection, listed, marked, model_of
 
 
@@ -137,6 +138,7 @@ def from_qp(
     """
     limits = {"lower": lower, "upper": upper, "x_lower": x_lower, "x_upper": x_upper}
     given = {"P": P, "c": c, "A": A, **limits, "constant": constant}
+    check_labels(given)
     return QuadraticProgram(_checked(given, set(given)))
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from sparsecp.problems.arrays import ROUNDING, Matrix, Vector, as_matrix, as_vector, real_array, shaped_vector
 from sparsecp.problems.cones import Cones
+from sparsecp.problems.labels import check_labels
 from sparsecp.problems.model import Changes, Model, Objection, model_of
 from sparsecp.problems.problem import LCP, Problem
 
@@ -55,6 +56,7 @@ class FrictionProblem(Problem):
     _rigid: RigidBodies | None = None
 
     def __init__(self, W: Any, q: Any, mu: Any, dimension: int = 3, *, ties: int = 0) -> None:
+        self._labels = check_labels({"W": W, "q": q, "mu": mu})
         self._take(as_matrix(W, "W"), q, mu, dimension, ties)
 
     def _take(self, W: Matrix, q: Any, mu: Any, dimension: Any, ties: Any) -> None:

@@ -173,6 +173,8 @@ class Model(Generic[P]):
     def updated(self, changes: Changes) -> P:
         """A copy of the problem with these changes. It is not asked of a model that has a `builder`."""
         problem = copy.copy(self.problem)
+        given = {name: getattr(changes, name) for name in ("M", "q", "lower", "upper")}
+        problem._check_labels({name: value for name, value in given.items() if value is not None})
         if changes.q is not None or changes.M is not None:
             if not isinstance(problem, LCP):
                 raise TypeError("only a linear problem has M and q; change what f and jac read instead")

@@ -20,12 +20,15 @@ from sparsecp.problems.arrays import (
     shaped_vector,
 )
 from sparsecp.problems.differences import ColouredDifferences
+from sparsecp.problems.labels import Labels, axes_of, check_labels
 
 
 class Problem:
     """What `LCP` and `NCP` share. What else the solver may ask of a problem is in `model.py`."""
 
     _ranks: Ranks = ONE_PROCESS
+    _labels: Labels | None = None  # of the arguments that built it
+    _read_by_labels: tuple[str, ...] = ()  # arguments whose order does not matter
 
     def __init__(self, n: int, lower: Any, upper: Any, near_null_space: Any) -> None:
         self.n = n
@@ -58,7 +61,16 @@ class Problem:
         arguments = self._arguments()
         for name in changes.keys() - arguments.keys():
             raise TypeError(f"replace cannot change {name!r} here. It takes: {', '.join(arguments)}")
+        self._check_labels(changes)
         return self._rebuilt(arguments | changes, set(changes))
+
+    def _check_labels(self, changes: dict[str, Any]) -> None:
+        """Labelled `changes` must be in the order of the rest."""
+        if not any(map(axes_of, changes.values())):
+            return
+        arguments = changes if self._labels else self._arguments() | changes
+        by_position = {name: value for name, value in arguments.items() if name not in self._read_by_labels}
+        check_labels(by_position, self._labels)
 
     def _arguments(self) -> dict[str, Any]:
         return {"lower": self.lower, "upper": self.upper, "near_null_space": self.near_null_space}
@@ -86,6 +98,9 @@ class LCP(Problem):
     def __init__(
         self, M: Any, q: Any, lower: Any = 0.0, upper: Any = np.inf, *, near_null_space: Any = None
     ) -> None:
+        self._labels = check_labels(
+            {"M": M, "q": q, "lower": lower, "upper": upper, "near_null_space": near_null_space}
+        )
         self.M = as_matrix(M, "M")
         self.q = as_vector(q, "q", self.M.shape[0])
         super().__init__(self.q.size, lower, upper, near_null_space)
@@ -165,6 +180,7 @@ class NCP(Problem):
             raise TypeError(f"n, the number of unknowns, must be an integer, not {n!r}")
         if n < 0:
             raise ValueError(f"n must not be negative, but is {n}")
+        check_labels({"lower": lower, "upper": upper, "near_null_space": near_null_space})
         super().__init__(operator.index(n), lower, upper, near_null_space)
         self._function, self._derivative = f, jac
         self._sparsity = None if jac_sparsity is None else self._pattern(jac_sparsity)

@@ -17,6 +17,7 @@ from sparsecp.models.contact.tangents import found_tangents, given_tangents, int
 from sparsecp.models.contact.uncondensed import Axes, Uncondensed
 from sparsecp.problems.arrays import Vector, as_columns, as_vector, real_array
 from sparsecp.problems.friction import RigidBodies, coefficients
+from sparsecp.problems.labels import check_labels
 from sparsecp.problems.model import listed
 from sparsecp.problems.problem import Problem
 
@@ -90,6 +91,7 @@ def from_contact(  # type: ignore[misc]
     An `LCP` whose methods `displacements`, `forces`, `gaps` and `objective` take `result.x`. With friction,
     a `FrictionProblem` with `displacements`, `forces`, `gaps`, `slips` and `states`.
     """
+    check_labels(locals())
     bodies = checked_bodies(K, normals, coordinates, clamped, ties)
     if friction is not None:
         forms = FrictionForms(bodies, tangents, form)

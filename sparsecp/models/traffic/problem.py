@@ -9,6 +9,7 @@ from linsolve.stopwatch import loading
 from sparsecp.models.traffic.costs import checked_costs
 from sparsecp.models.traffic.network import checked_network
 from sparsecp.problems.arrays import Matrix, Vector, shaped_vector
+from sparsecp.problems.labels import check_labels
 from sparsecp.problems.problem import NCP
 
 ROADS = ("tails", "heads", "demand", "first_thru_node")
@@ -34,7 +35,7 @@ def from_traffic(
     tails, heads : a node for each link
         Links are one-way, and may be parallel. Nodes count from 0, and the zones are the first nodes.
     demand : sparse or dense zones × zones matrix
-        The trips from each row's zone to each column's. The diagonal loads no link.
+        The trips from each row's zone to each column's. The diagonal loads no link. A DataFrame is read by its labels.
     free_flow_time, capacity, b, power, fixed_cost : a number, or one for each link
         A link with flow v costs free_flow_time · (1 + b (v/capacity)^power) + fixed_cost. A capacity may be
         infinite. A link is closed if any flow would cost infinitely much: by an infinite time, or by capacity 0.
@@ -57,8 +58,11 @@ def from_traffic(
 class TrafficProblem(NCP):
     """A traffic equilibrium. x is in units of the model's own; the methods answer in the user's."""
 
+    _read_by_labels = ("demand",)
+
     def __init__(self, given: dict[str, Any]) -> None:
         """`given` has the arguments of `from_traffic`."""
+        self._labels = check_labels({name: given[name] for name in ("tails", "heads", *COSTS)})
         network = checked_network(*(given[name] for name in ROADS))
         costs = self._costs = checked_costs(network.tails.size, *(given[name] for name in COSTS))
         self._given = {name: copy.deepcopy(value) for name, value in given.items()}
