@@ -18,6 +18,7 @@ from linsolve.sparse.ranks import ONE_PROCESS, Ranks
 from sparsecp.preparation import fitting
 from sparsecp.preparation.entries import Entries
 from sparsecp.preparation.partition import Groups, connected, potentials, two_sided
+from sparsecp.preparation.round_off import real_diagonal, without_round_off
 from sparsecp.problems.arrays import Matrix, Vector
 
 # After scaling by the diagonal, larger entries than this mean that the diagonal does not set the scale.
@@ -42,11 +43,12 @@ class Equilibration:
     columns: Vector
     structure: Structure
     groups: Groups
+    stiff: Vector | bool = True  # the rows whose diagonal entry is more than round-off
 
     @cached_property
     def stiffness(self) -> Vector:
         """The largest diagonal entry of each row's kind."""
-        return self.groups.kinds.largest(np.abs(self.structure.diagonal))
+        return self.groups.kinds.largest(np.abs(self.structure.diagonal) * self.stiff)
 
     def implied(self, sizes: Vector) -> Vector:
         """What the `sizes` of the other kind amount to in each row's own, through a diagonal; else 0."""
@@ -66,17 +68,19 @@ def equilibrate(
 ) -> Equilibration:
     """Scale `matrix`, bordered by any `loads`. The scales of `like` are kept if they are still nearly right."""
     given, entries = Structure(matrix, ranks=ranks), Entries(ranks, matrix)
-    columns, groups = _alike(entries, given.diagonal, loads)
+    diagonal = real_diagonal(entries, given.diagonal)
+    columns, groups = _alike(entries, diagonal, loads)
     rows = columns
     if not (groups.second is None and given.symmetric) and _mixed_units(entries, columns):
-        units = _symmetrizing_rows(entries)
+        real = without_round_off(entries, diagonal)
+        units = _symmetrizing_rows(real)
         if units is None:
-            rows, columns = map(power_of_two, fitting.apart(entries, columns))
-            groups = _groups(entries, given.diagonal, rows, columns)
+            rows, columns = map(power_of_two, fitting.apart(entries, real, columns))
+            groups = _groups(entries, diagonal, rows, columns)
         else:
             symmetric = ranks.rescaled(matrix, units, np.ones(units.size))
             columns, groups = _alike(
-                Entries(ranks, symmetric), units * given.diagonal, None if loads is None else units * loads
+                Entries(ranks, symmetric), units * diagonal, None if loads is None else units * loads
             )
             rows = units * columns
     if like and ranks.largest(np.log2(np.r_[rows / like.rows, columns / like.columns])) <= KEPT_WITHIN:
@@ -87,7 +91,7 @@ def equilibrate(
     structure.__dict__["diagonal"] = rows * columns * given.diagonal
     if rows is columns and groups.second is None:  # a symmetric scaling leaves it as it is
         structure.__dict__["asymmetry"] = given.asymmetry
-    return Equilibration(rows, columns, structure, groups)
+    return Equilibration(rows, columns, structure, groups, diagonal != 0)
 
 
 def scaled_modes(near_null_space: Vector | None, columns: Vector) -> Vector:
@@ -104,7 +108,7 @@ def _alike(entries: Entries, diagonal: Vector, loads: Vector | None) -> tuple[Ve
     scales = power_of_two(1 / np.sqrt(np.where(diagonal != 0, np.abs(diagonal), 1.0)))
     if _diagonal_rules(entries, diagonal, scales, scales):
         return scales, Groups(connected(entries.ranks, entries.rows))
-    thinned = entries.thinned(diagonal)
+    thinned = without_round_off(entries.thinned(diagonal), diagonal)
     groups = _kinds(thinned, diagonal)
     return power_of_two(fitting.alike(entries, thinned, diagonal, groups, loads)), groups
 
@@ -112,7 +116,7 @@ def _alike(entries: Entries, diagonal: Vector, loads: Vector | None) -> tuple[Ve
 def _groups(entries: Entries, diagonal: Vector, rows: Vector, columns: Vector) -> Groups:
     if _diagonal_rules(entries, diagonal, rows, columns):
         return Groups(connected(entries.ranks, entries.rows))
-    return _kinds(entries.thinned(diagonal), diagonal)
+    return _kinds(without_round_off(entries.thinned(diagonal), diagonal), diagonal)
 
 
 def _diagonal_rules(entries: Entries, diagonal: Vector, rows: Vector, columns: Vector) -> bool:

@@ -20,8 +20,6 @@ RUIZ_SWEEPS = 10
 # The fit ends when no logarithm would move by more than this, or after this many steps. What is left of a
 # large problem's error by then is smooth, and mostly comes from its entries and not from its units.
 FITTED, FITTING_STEPS = 0.02, 40
-# An entry below this share of the largest in its row and in its column is rounding, and says nothing of units.
-NEGLIGIBLE = 1e-12
 # The weight of an entry of q beside one of M. It keeps scales from drifting along a chain of rows, and is too small
 # for a huge limit or a rounded zero to matter.
 BORDER = 0.1
@@ -52,10 +50,10 @@ def alike(
     wanted = -np.log(np.where(stiff, np.abs(diagonal), 1.0)) / 2
     views = (thinned,) if thinned.mirrors_its_sizes else (thinned, thinned.mirror)
     inner = [view.at_rows(stiff) & view.at_columns(stiff) for view in views]
-    fits = [_Equations(view, weights) for view, weights in zip(views, _weights(views, inner), strict=True)]
+    fits = [_Equations(view, 1.0 * ~out) for view, out in zip(views, inner, strict=True)]
     degree, logarithms = _mean([fit.weights for fit in fits]), _mean([fit.logarithms for fit in fits])
 
-    couplings = np.diff(entries.rows.indptr) - thinned.row_sums(~inner[0]) - stiff
+    couplings = (np.diff(entries.rows.indptr) - thinned.row_sums(~inner[0]) - 1) * stiff
     pull = 2 * np.maximum(couplings, stiff & (degree == 0))
 
     # The start follows the units of each kind exactly, so that the result does too when the steps run out.
@@ -92,11 +90,10 @@ def alike(
     return ruiz(entries, scales, scales, np.maximum, entries is thinned and len(views) == 1)[0]
 
 
-def apart(entries: Entries, start: Vector) -> tuple[Vector, Vector]:
-    """Scales for the rows, and others for the columns, from one scale for both."""
-    views, n = (entries, entries.mirror), start.size
-    nothing = [np.zeros(view.rows.nnz, dtype=bool) for view in views]
-    of_rows, of_columns = map(_Equations, views, _weights(views, nothing))
+def apart(entries: Entries, real: Entries, start: Vector) -> tuple[Vector, Vector]:
+    """Scales for the rows and others for the columns, fitted to the `real` entries from one scale for both."""
+    n = start.size
+    of_rows, of_columns = (_Equations(view, np.ones(view.rows.nnz)) for view in (real, real.mirror))
     degree = np.r_[of_rows.weights, of_columns.weights]
 
     def normal(s: Vector) -> Vector:
@@ -109,18 +106,6 @@ def apart(entries: Entries, start: Vector) -> tuple[Vector, Vector]:
 
 def _mean(one_or_two: list[Vector]) -> Vector:
     return one_or_two[0] if len(one_or_two) == 1 else (one_or_two[0] + one_or_two[1]) / 2
-
-
-def _weights(views: tuple[Entries, ...], left_out: list[Vector]) -> list[Vector]:
-    """For the entries of a matrix, and of its transpose if that differs: 1, or 0 if left out or negligible."""
-    ranks, sizes = views[0].ranks, views[0].sizes
-    if ranks.min(sizes) >= NEGLIGIBLE * ranks.max(sizes, 0.0):
-        return [1.0 * ~out for out in left_out]
-    largest = [view.row_maxima(view.sizes * ~out) for view, out in zip(views, left_out, strict=True)]
-    return [
-        1.0 * (~out & (view.sizes >= NEGLIGIBLE * np.minimum(view.at_rows(own), view.at_columns(other))))
-        for view, out, own, other in zip(views, left_out, largest, largest[::-1], strict=True)
-    ]
 
 
 def _descend(ranks: Ranks, normal: Map, diagonal: Vector, right_side: Vector, s: Vector) -> Vector:

@@ -34,3 +34,18 @@ def test_potentials_follow_entries_in_either_direction():
     steps = sp.csr_array((heights[rows] - heights[columns], (rows, columns)), shape=(80, 80))
     found = potentials(ONE_PROCESS, steps)[1]
     np.testing.assert_allclose(found[rows] - found[columns], heights[rows] - heights[columns], atol=1e-12)
+
+
+@pytest.mark.parametrize("where", ["stiffness", "constraints", "zero block", "everywhere"])
+@pytest.mark.parametrize("unit", [1.0, 1e3])
+def test_round_off_sets_no_scale_and_hides_no_kind(where, unit):
+    rng, constraints = np.random.default_rng(0), np.arange(31) >= 25
+    tidy = saddle(-1).toarray()
+    blocks = constraints[:, None] * 1 + constraints
+    mask = {"stiffness": blocks == 0, "constraints": blocks == 1, "zero block": blocks == 2}.get(where, True)
+    units = np.where(constraints, unit, 1.0)
+    noisy = (tidy + 1e-17 * rng.normal(size=tidy.shape) * mask) * units * units[:, None]
+    expected, found = (equilibrate(sp.csr_array(matrix), None) for matrix in (tidy, noisy))
+    ratios = found.structure.matrix.toarray()[tidy != 0] / expected.structure.matrix.toarray()[tidy != 0]
+    assert np.abs(np.log2(ratios)).max() <= 2.5
+    assert not (found.groups.kinds.largest(constraints) * found.groups.kinds.largest(~constraints)).any()
