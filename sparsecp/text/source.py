@@ -78,23 +78,13 @@ class Source:
         if b"\r" in data:
             data = data.replace(b"\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")  # or \r\r\n
         if (position := data.find(b"\0")) >= 0:
-            raise self._not_utf8("a zero byte, as UTF-16 and binary files do", data, position)
+            cause = "this is not UTF-8 text, since it has a zero byte, as UTF-16 and binary files do; save it as UTF-8"
+            raise self.error(cause, data.count(b"\n", 0, position) + 1)
         return data.removesuffix(b"\x1a")  # the end-of-file mark of DOS
-
-    def decoded(self, data: bytes) -> str:
-        """What `utf8` gave, as text."""
-        try:
-            return data.decode("utf-8")
-        except UnicodeDecodeError as error:
-            raise self._not_utf8("a character of another encoding", data, error.start) from None
 
     def opening(self) -> str:
         """The first few lines as text, for telling the format. It does not fail on a binary file."""
         return self.head.decode("utf-8-sig", errors="replace")
-
-    def _not_utf8(self, what: str, data: bytes, position: int) -> FormatError:
-        line = data.count(b"\n", 0, position) + 1
-        return self.error(f"this is not UTF-8 text, since it has {what}; save it as UTF-8", line)
 
     def _unpack(self) -> None:
         status = os.fstat(self.stream.fileno())

@@ -32,7 +32,7 @@ def read_column(source: Source, name: str, n: int | None, *, finite: bool) -> Ve
     if n is not None:
         refuse_surplus(source, data, _USUAL_COLUMNS * n, f"{name} must have {n} entries")
     data = plain(data)
-    text = source.decoded(data)
+    text = data.decode(errors="replace")  # what is replaced is part of no number, and may well be of a label
     top = text[: csv.field_size_limit()].split("\n")[:_MOST_TITLES]
     if heading := table.heading_of(source, top, name, n):
         return table.named_column(source, text, heading, name, n).numbers(0, name, finite=finite)

@@ -85,10 +85,15 @@ def test_a_unit_or_a_sign_is_never_dropped(read, cell, layout):
         ('q,bay\n1,"A\n2,B\n', None, "line 2: .* quote is not closed"),
         ("bay,q\nA,1.5\n#B,2\n", None, "line 3: this may be a row or a comment"),
         ("bay,q\nA,1.5\nB,1,5\n", 2, "line 3: expected 2 cells"),
-        ("bay,q\nA,1\nSüd,2\n".encode("cp1252"), 2, "line 3: this is not UTF-8"),
+        ("bay;q\nA;1\nB;2\xa0500\n".encode("cp1252"), 2, "line 3"),
         ("bay,q\nA,1\nB,2\n".encode("utf-16"), 2, "not UTF-8.*UTF-16"),
     ],
 )
 def test_a_doubtful_table_is_refused_with_the_cause(read, text, n, message):
     with pytest.raises(FormatError, match=message):
         read(text, n=n)
+
+
+def test_labels_in_a_code_page_do_not_stand_in_the_way(tmp_path):
+    (tmp_path / "table.csv").write_bytes("Größe;q\nNord;1,5\nSüd;2\n".encode("cp1252"))
+    assert read_vector(tmp_path / "table.csv", 2, name="q").tolist() == [1.5, 2]
