@@ -1,6 +1,8 @@
 """The solver that Pyomo's `SolverFactory` returns."""
 
+import sys
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, Self
 
@@ -21,6 +23,7 @@ from sparsecp.models.algebraic.problem import all_variables, problem_of
 from sparsecp.pyomo.translation import system_of
 from sparsecp.result import Iteration, Result, Status
 from sparsecp.solve import solve
+from sparsecp.text.streams import write
 
 _OUTCOMES = {
     Status.SOLVED: (SolverStatus.ok, TerminationCondition.optimal),
@@ -98,7 +101,7 @@ class PyomoSolver:
         problem = problem_of(system, eliminate=True)
         result = solve(problem, config=config, callback=_log if tee else None)
         if tee:
-            print(result)
+            _show(str(result))
         results = _results(model, result)
         if results.solver.status == SolverStatus.error:
             return results
@@ -113,10 +116,13 @@ class PyomoSolver:
 
 
 def _log(step: Iteration) -> None:
-    print(
-        f"{step.iteration:>5}  {step.method:<15} residual {step.residual:.2e}  step {step.step:.3g}",
-        flush=True,
-    )
+    _show(f"{step.iteration:>5}  {step.method:<15} residual {step.residual:.2e}  step {step.step:.3g}")
+
+
+def _show(line: str) -> None:
+    """No solve is given up for the sake of its log."""
+    with suppress(OSError, ValueError):
+        write(line + "\n", sys.stdout)
 
 
 def _results(model: Any, result: Result) -> Any:
