@@ -56,6 +56,7 @@ class Strategy:
             self.options.name if self._own is None else str(getattr(backend, "name", type(backend).__name__))
         )
         self.reason, self.iterations = "", 0
+        self.factorized: bool | None = None  # whether the last engine was a factorization, if there has been one
         self._iterations_before = self._costly = self._fell_short = 0
         self.resigned_to = 0.0  # a residual that nothing could improve on
         self.stopwatch, self._modes = stopwatch, near_null_space
@@ -145,6 +146,7 @@ class Strategy:
                 engine.stopwatch = self.stopwatch
                 engine.analyze(self.structure.matrix, self.structure)
             self._engine, self._analysed, self._values_set = engine, self.structure, False
+        self.factorized = not self._engine.iterative
         if not self._values_set:
             with self.stopwatch("assembly"):
                 self._engine.set_values(self.structure.matrix)

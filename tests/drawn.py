@@ -12,7 +12,9 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
+import drawn_scales
 import numpy as np
+from drawn_rounded import rounded_body
 from planted import block_diagonal
 from scipy.optimize import linprog
 from scipy.sparse.csgraph import dijkstra
@@ -328,9 +330,34 @@ def nonlinear(rng):
     return Case(problem, error, x0=of_x * rng.uniform(0, 2, n + prices) if rng.random() < 0.5 else None)
 
 
-FAMILIES = [linear_program, quadratic_program, flow, contact, contact, nonlinear, nonlinear] * 3 + [
+def of_scales(generator):
+    def family(rng):
+        problem, error, x0 = generator(rng)
+        return Case(problem, error, x0=x0)
+
+    family.__name__ = generator.__name__
+    return family
+
+
+def rounded(rng):
+    return Case(*rounded_body(rng))
+
+
+def pyomo(rng):
+    """Not a `Case`, but a function that solves through the plugin and gives the outcome."""
+    from drawn_pyomo import pyomo_market
+
+    return pyomo_market(rng)
+
+
+FAMILIES = [
+    *[linear_program, quadratic_program, flow, contact, contact, nonlinear, nonlinear] * 3,
     traffic,
     pushed_beam,
+    rounded,
+    pyomo,
+    *map(of_scales, [drawn_scales.spanning_unknowns, drawn_scales.spanning_costs] * 2),
+    *map(of_scales, [drawn_scales.spanning_species, drawn_scales.pipes, drawn_scales.switches]),
 ]
 
 
@@ -340,6 +367,8 @@ def draw(seed):
 
 
 def outcome(case):
+    if callable(case):
+        return case()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)
         result = sparsecp.solve(case.problem, case.x0)

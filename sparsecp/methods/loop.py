@@ -121,7 +121,11 @@ class Loop:
         if verdict is None or verdict is course.verdict_before:
             return False
         course.extra_steps -= 1
-        return verdict.used <= EXACT or course.extra_steps < 0 or not method.may_sharpen(point)
+        return (
+            verdict.error <= EXACT * self._referee.check.tol
+            or course.extra_steps < 0
+            or not method.may_sharpen(point)
+        )
 
     def _passes(self, method: AnyMethod, point: Point, course: Course) -> bool:
         referee = self._referee
@@ -179,5 +183,7 @@ class Loop:
             if not referee.accepts(x):
                 self.finish(x)
             return referee.verdict
+        except Stalled:
+            return None
         finally:
             referee.verdict = known

@@ -1,10 +1,11 @@
 """Which points go to the final check, and which is the best so far."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 
 import numpy as np
 
-from sparsecp.methods.base import Point
+from sparsecp.methods.base import Point, Stalled
 from sparsecp.methods.journal import LimitReached
 from sparsecp.methods.shortcuts.active_set import guess_sides, on_sides
 from sparsecp.preparation.scaled import ScaledProblem
@@ -29,9 +30,8 @@ DWINDLED = (1e-7, 1e-3)
 
 class Referee:
     def __init__(self, check: Check, scaled: ScaledProblem) -> None:
-        self._check = check
+        self.check = check
         self.verdict: Verdict | None = None  # set once a point has passed
-        self.reserve: Verdict | None = None  # on a point that passed, but that a later method may better
         self._best_before: Verdict | None = None  # of the points found in other units
         self._rounded = False  # whether the last point judged was as good as floating point allows
         self.far_off = 0.0  # the factor by which it was refused, if that is wide and the problem nonlinear
@@ -50,27 +50,39 @@ class Referee:
         if scaled.rows is not gauge.rows or scaled.columns is not gauge.columns:
             self._y_to_gauge = gauge.rows * gauge.columns * scaled.y_in_x_units
         self._to_relative = scaled.columns / (gauge.columns * gauge.start)
-        scaled.goal = self._check.tol / (scaled.ranks.max(self._to_relative, 0.0) or 1.0)
-        self.worth_checking = self._check.tol * gauge.leeway
+        scaled.goal = self.check.tol / (scaled.ranks.max(self._to_relative, 0.0) or 1.0)
+        self.worth_checking = self.check.tol * gauge.leeway
         self.best, self._least_error = None, np.inf
         self.last: Vector | None = None
+        self._nearest: Vector | None = None  # to passing
+        self._least_excess = np.inf
 
     def best_verdict(self, hurried: bool = False) -> Verdict | None:
         """On the point that passed, or else on the best one. In a hurry, one that cannot pass gets a glance."""
-        if self.reserve is not None:
-            return self.verdict if self.verdict and self.verdict.used < self.reserve.used else self.reserve
         if self.verdict is not None or self.best is None:
             return self.verdict or self._best_before
         if hurried and self._least_error > self.worth_checking:
             with self.scaled.stopwatch("check"):
-                verdict = self._check.at_a_glance(self.scaled.outward(self.best), self.scaled.rows)
+                verdict = self.check.at_a_glance(self.scaled.outward(self.best), self.scaled.rows)
         else:
             verdict = self._judge(self.best)
         before = self._best_before
         return before if before is not None and not verdict.residual < before.residual else verdict
 
-    def set_aside(self) -> None:
-        self.reserve, self.verdict = self.verdict, None
+    def candidate(self) -> Verdict | None:
+        """On the point that passed; or else on the best that was refused for its accuracy since this was last asked."""
+        x, self._nearest, self._least_excess = self._nearest, None, np.inf
+        return self.verdict or (None if x is None else self._judge(x))
+
+    def tighten(self, verdict: Verdict, horizon: float = np.inf) -> Verdict:
+        """From here on the check is strict, and passes no x as large as `horizon`. Returns its word on this point."""
+        self.check.strict, self.check.horizon = True, min(horizon, self.check.horizon)
+        if verdict.solved:
+            with self.scaled.stopwatch("check"):
+                verdict = self.check(verdict.x)
+            if not verdict.solved:
+                self.verdict, self._best_before = None, verdict
+        return verdict
 
     def accepts_start(self, x0: Vector | None, least_norm: bool) -> bool:
         """Whether the guess, or the point of the box nearest to 0, is a solution as it stands."""
@@ -79,12 +91,13 @@ class Referee:
             x = scaled.clip(x0)
             point = Point(x, scaled.f(x), 0.0, 0.0)
             error = self.observe(point)
-            if (
-                error <= self.worth_checking or (error <= NEAR and self.near_rounding(point, error))
-            ) and self.passes(point):
-                return True
+            if error <= self.worth_checking or (error <= NEAR and self.near_rounding(point, error)):
+                with suppress(Stalled):
+                    if self.passes(point):
+                        return True
         if scaled.gauge.trivial or not scaled.ranks.any(scaled.lower < scaled.upper):
-            return self.accepts(scaled.clip(np.zeros(scaled.lower.size)))
+            with suppress(Stalled):
+                return self.accepts(scaled.clip(np.zeros(scaled.lower.size)))
         return False
 
     def observe(self, point: Point) -> float:
@@ -128,10 +141,14 @@ class Referee:
         if verdict.solved:
             self.verdict = verdict
             return True
+        if verdict.underflow:
+            raise Stalled("f is flat by underflow where it arrived")
         if verdict.rounded and not verdict.drowned and (self._rounded or thorough) and self.verdict is None:
             self.best, self._best_before = None, verdict
             raise LimitReached(Status.STALLED, "the residual is down to the rounding of f, so raise tol")
         self._rounded = verdict.rounded
+        if 1 < verdict.excess < self._least_excess and not verdict.drowned:
+            self._nearest, self._least_excess = x, verdict.excess
         excess = max(verdict.excess, verdict.objection.excess if verdict.objection else 1.0)
         self.objected = verdict.objection is not None and excess <= 1
         self.far_off = excess if excess > FAR_OFF and not self.scaled.linear else 0.0
@@ -163,4 +180,4 @@ class Referee:
 
     def _judge(self, x: Vector, thorough: bool = False) -> Verdict:
         with self.scaled.stopwatch("check"):
-            return self._check(self.scaled.outward(x), thorough)
+            return self.check(self.scaled.outward(x), thorough)

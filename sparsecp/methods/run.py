@@ -16,8 +16,10 @@ from sparsecp.methods.loop import Loop
 from sparsecp.methods.nonlinear.steps import Steps
 from sparsecp.methods.plan import may_retry, plan, retry
 from sparsecp.methods.referee import Referee
+from sparsecp.methods.refinement import Refinement
 from sparsecp.methods.searching import Searching
 from sparsecp.options import VARIANTS, Options
+from sparsecp.preparation.nonlinear import NonlinearScaling
 from sparsecp.preparation.preparation import Preparation
 from sparsecp.preparation.scaled import ScaledProblem
 from sparsecp.preparation.starts import EvaluationError
@@ -39,8 +41,6 @@ FAILURES = {
 }
 # A failure is tried again in the units of its best point, if those differ by this factor from all before; so often.
 OTHER_UNITS, MOST_RETRIES = 1e3, 4
-# A factorization that uses this share of the tolerance has not found the right active set.
-INEXACT = 1e-3
 # For the program that gives the least norm, whose error the condition of the matrix magnifies.
 APART_TOL, APART_ITERATIONS = 1e-10, 150
 
@@ -154,12 +154,15 @@ class Run:
         with self._preparation.stopwatch("scaling"):
             scaling = self._scaling = self._preparation.scaling(self._problem, x0, self._evaluations)
             forms = scaling.first() if options.variant == "practical" else [scaling.unscaled()]
+        x0 = scaling.guess if isinstance(scaling, NonlinearScaling) else x0
         self._used, self._retries = list(forms), MOST_RETRIES * may_retry(options)
         check = Check(self._problem, options.tol, scaling, self._evaluations)
         referee = self._referee = Referee(check, forms[0])
         loop = Loop(referee, self._journal, self._misfits)
         least_norm = VARIANTS.get(options.variant, options.method) == "regularized"
         if referee.accepts_start(None if x0 is None else forms[0].inward(x0), least_norm):
+            self._refine(referee)
+        if referee.verdict is not None:
             return Status.SOLVED, ""
         self.cautions = [NOT_SHOWN] * least_norm  # until it is shown
         status, cause = self._follow_stages(referee, loop, forms, x0)
@@ -167,14 +170,40 @@ class Run:
             self._lower_the_norm(referee, loop)
         return status, cause
 
+    def _refine(self, referee: Referee) -> Stalled | None:
+        """Go on from a point that passes, or nearly, until it has settled. Returns why it proved to be no solution."""
+        if not (self._refines() and (start := referee.candidate()) and start.error):
+            return None
+        refinement = Refinement(referee.scaled, referee.check, self._steps, self._journal)
+        try:
+            for verdict in refinement.solutions(referee.tighten(start)):
+                referee.verdict = verdict
+        except Stalled as failure:
+            if referee.verdict is not None:
+                referee.tighten(referee.verdict, horizon=self._model.ranks.largest(start.x) / 2)
+            return failure.with_traceback(None)
+        return None
+
+    def _refines(self) -> bool:
+        """Whether a factorization is at hand, or cheap. `regularized` has a finish of its own."""
+        options, strategy = self._options, self._preparation.strategy
+        if (
+            options.variant != "practical"
+            or options.method == "regularized"
+            or self._model.refusal("refinement")
+        ):
+            return False
+        if self._tried:
+            return bool(strategy.factorized) and "solve" in strategy.stopwatch.calls
+        return strategy.factorized or (strategy.automatic and self._problem.n < ALWAYS_DIRECT)
+
     def _follow_stages(
         self, referee: Referee, loop: Loop, forms: list[ScaledProblem], x0: Vector | None
     ) -> tuple[Status, str]:
         for stage in self._stages(referee, forms, x0):
             failure = self._attempt(loop, stage)
-            if referee.verdict is not None and stage.shortcut and self._improvable(referee):
-                referee.set_aside()
-            elif referee.verdict is not None or (referee.reserve is not None and not stage.shortcut):
+            failure = self._refine(referee) or failure
+            if referee.verdict is not None:
                 return Status.SOLVED, ""
             if isinstance(failure, UnsuitableBackendError):
                 return Status.LINEAR_SOLVER_ERROR, str(failure)
@@ -239,12 +268,6 @@ class Run:
         with self._preparation.stopwatch("scaling"):
             other = self._scaling.around(self._referee.scaled.outward(self._referee.scaled.clip(x)))
         return other if other and min(map(other.apart_from, self._used)) >= OTHER_UNITS else None
-
-    def _improvable(self, referee: Referee) -> bool:
-        """A small linear problem that only just passes is worth a path: its data may share a large offset."""
-        assert referee.verdict is not None
-        small = isinstance(self._problem, LCP) and self._problem.n < ALWAYS_DIRECT and referee.reserve is None
-        return small and referee.verdict.used > INEXACT and not self._preparation.strategy.iterative
 
     def _misfits(self, x: Vector) -> bool:
         return self._other_units(x) is not None

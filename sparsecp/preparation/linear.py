@@ -8,7 +8,7 @@ from linsolve.analysis.structure import Structure
 from linsolve.iterative.krylov import Map
 from linsolve.strategy import Strategy
 from sparsecp.preparation import presolve, units
-from sparsecp.preparation.equilibration import Equilibration, equilibrate, scaled_modes
+from sparsecp.preparation.equilibration import Equilibration, equilibrate, power_of_two, scaled_modes
 from sparsecp.preparation.scaled import Gauge, ScaledProblem
 from sparsecp.preparation.starts import EvaluationError
 from sparsecp.problems.arrays import ROUNDING, Vector
@@ -121,6 +121,12 @@ class LinearScaling:
         left = np.maximum(groups.kinds.largest(errors * in_f), groups.across(errors * ~in_f))
         return self._scaled(down * np.clip(MAGNIFIED * left, FINEST, 1.0), keep=False, centre=x)
 
+    def of_sizes(self, sizes: Vector) -> ScaledProblem:
+        """With the equilibrated rows of each kind in units of these `sizes`."""
+        equilibration = self.prepared.equilibration
+        down = np.where(sizes > 0, power_of_two(sizes), units.balanced(equilibration, sizes, self._region)[0])
+        return self._in_units(down, equilibration.groups.across(down), keep=True)
+
     def unscaled(self) -> ScaledProblem:
         ones, ranks = np.ones(self.problem.lower.size), self.prepared.ranks
         structure = Structure(self.problem.M, self.problem.near_null_space, ranks)
@@ -136,8 +142,11 @@ class LinearScaling:
         return idle if self.prepared.ranks.any(idle) else None
 
     def _scaled(self, sizes: Vector, keep: bool, centre: Vector | None = None) -> ScaledProblem:
+        return self._in_units(*units.balanced(self.prepared.equilibration, sizes, self._region), keep, centre)
+
+    def _in_units(self, down: Vector, up: Vector, keep: bool, centre: Vector | None = None) -> ScaledProblem:
         prepared, origin, equilibration = self.prepared, self.origin, self.prepared.equilibration
-        down, up, structure = prepared.weighted(*units.balanced(equilibration, sizes, self._region), keep)
+        down, up, structure = prepared.weighted(down, up, keep)
         rows, columns = equilibration.rows / down, equilibration.columns * up
 
         largest = equilibration.groups.subproblems.largest

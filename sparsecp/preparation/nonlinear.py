@@ -13,7 +13,7 @@ from sparsecp.preparation import units
 from sparsecp.preparation.equilibration import Equilibration, equilibrate, power_of_two
 from sparsecp.preparation.partition import Groups, Partition
 from sparsecp.preparation.scaled import Gauge, ScaledProblem
-from sparsecp.preparation.starts import TRIAL_FACTORS, EvaluationError, drawn_point, finite_point
+from sparsecp.preparation.starts import TRIAL_FACTORS, EvaluationError, aside, drawn_point, finite_point
 from sparsecp.problems.arrays import ROUNDING, Matrix, Vector
 from sparsecp.problems.evaluations import Evaluations
 from sparsecp.problems.model import model_of
@@ -27,6 +27,8 @@ PLAINLY_WRONG = 1e4
 NEARER, DECADES, EXPLOSION = 1e-2, 15, 1e5
 # A start at which the scaled f is larger than this is moved halfway to the bounds, so often at most.
 STEEP, HALVINGS = 1e3, 40
+# A violation below this share of its row's terms is either nearly gone, or its slope is singular.
+CUSP = 1e-10
 
 
 class Tangent:
@@ -74,7 +76,30 @@ class NonlinearScaling:
         self._drawn: Vector | None = None  # the start, if it had to be searched for
         self._f = evaluations.f
         x, self._distance = self._defined_point(centre)
-        self.start = self._tangent(x, self._f(x))
+        self.start, self.guess = self._tangent(x, self._f(x)), x0
+        if (beside := self._beside_a_cusp()) is not None:
+            self._centre = self._drawn = beside
+            self.start, self.guess = self._tangent(beside, self._f(beside)), None if x0 is None else beside
+
+    def _beside_a_cusp(self) -> Vector | None:
+        """A point near the start, if f is far less steep on the way there than its Jacobian says.
+
+        So it is with √|a − b| where a = b. Newton's steps from there are lost in the rounding of x.
+        """
+        start, region, ranks = self.start, self._model.region, self._model.ranks
+        if self._model.chooses_units():
+            return None
+        violations = np.abs(start.y - region.reaction(start.x, start.y))
+        if not ranks.any(stuck := (violations > 0) & (violations <= CUSP * start.products)):
+            return None
+        x = region.nearest(start.x + aside(region, ranks, start.x, NEARER * np.abs(start.x)))
+        y, foretold = self.evaluations.probe(x), np.abs(start.jacobian @ (x - start.x))
+        cusp = (
+            stuck
+            & (foretold > PLAINLY_WRONG * (np.abs(y - start.y) + ROUNDING * np.abs(start.y)))
+            & (y != start.y)
+        )
+        return x if ranks.any(cusp) and ranks.finite(y) else None
 
     def _defined_point(self, centre: Vector | None) -> tuple[Vector, float]:
         """The start and its distance from the bounds. Without a guess, the Jacobian should be finite there too."""

@@ -32,6 +32,12 @@ def finite_point(
     raise EvaluationError("f is not finite at any starting point tried")
 
 
+def aside(region: Box, ranks: Ranks, x: Vector, lengths: Vector) -> Vector:
+    """A step of about these `lengths`, no two in the same proportion, toward the farther bound."""
+    shares = np.random.default_rng(ranks.first_row).uniform(0.5, 1, x.size)
+    return lengths * np.where(region.upper - x >= x - region.lower, shares, -shares)
+
+
 def drawn_point(f: Function, region: Box, ranks: Ranks, x: Vector) -> Vector | None:
     """A point where f is finite, which differs from x in few variables if it can; or None.
 

@@ -1,8 +1,8 @@
 """f and its Jacobian for one solve, which asks the user's code only once about each point."""
 
 import zlib
-from collections import OrderedDict
-from collections.abc import Callable
+from collections import OrderedDict, deque
+from collections.abc import Callable, Iterator
 from typing import Generic, TypeVar
 
 import numpy as np
@@ -17,6 +17,8 @@ T = TypeVar("T")
 
 # Numbers that each memory may hold beyond its newest entry: all the points of a small problem, a few of a large one.
 CAPACITY = 8_000_000
+# The last points of linearization that are kept: the present one, and enough to reach back beyond the tiny steps.
+VISITED = 4
 
 
 class Memory(Generic[T]):
@@ -52,12 +54,31 @@ class Evaluations:
         self._bounds_met: dict[str, Vector] = {}
         self._values: Memory[Vector] = Memory(problem._ranks, len)
         self._jacobians: Memory[Matrix] = Memory(problem._ranks, lambda matrix: matrix.nnz)
+        self._visited: deque[Vector] = deque(maxlen=VISITED)
 
     def f(self, x: Vector) -> Vector:
         return self._values.value(self._new_value, x)
 
     def jac(self, x: Vector) -> Matrix:
         return self._jacobians.value(self._new_jacobian, x)
+
+    def visited(self) -> Iterator[tuple[Vector, Vector]]:
+        """The last few points at which the Jacobian was taken, with f there."""
+        return ((x, self.f(x)) for x in reversed(self._visited))
+
+    def probe(self, x: Vector) -> Vector:
+        """f at a point that no method has led to. Whatever f refuses there is undefined, and no bug."""
+        try:
+            return self.f(x)
+        except (ValueError, ArithmeticError):
+            return np.full(x.size, np.nan)
+
+    def underflows(self, x: Vector) -> bool:
+        """Whether NumPy reports an underflow within f."""
+        reports: list[object] = []
+        with self._stopwatch("f"), np.errstate(under="call", call=lambda *report: reports.append(report)):
+            self._problem.f(x)
+        return bool(reports)
 
     def _new_value(self, x: Vector) -> Vector:
         with self._stopwatch("f"):
@@ -66,6 +87,7 @@ class Evaluations:
 
     def _new_jacobian(self, x: Vector) -> Matrix:
         problem = self._problem
+        self._visited.append(x)
         with self._stopwatch("jacobian"):
             rows = self._unless_undefined("jac", lambda x: problem._jac(x, self.f), x)
         if rows is None:

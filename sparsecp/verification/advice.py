@@ -47,6 +47,8 @@ def failed(
     state = f"The residual is {verdict.residual:.1e}"
     if verdict.drowned:
         state += ", but x is so large that the rounding of f hides the data"
+    elif verdict.underflow:
+        state += ", but only because f underflows"
     elif verdict.objection:
         state += f", but {verdict.objection.reason}"
     elif verdict.residual <= verdict.limit:
@@ -60,6 +62,8 @@ def failed(
     remedy = "" if verdict.rounded else (status is Status.STALLED and model.remedy()) or REMEDIES[status]
     if verdict.drowned and status in (Status.STALLED, Status.ITERATION_LIMIT):
         remedy = "There is no solution, or floating point cannot resolve it so far from the origin."
+    elif verdict.underflow:
+        remedy = "Give an x0 at which those rows respond, or divide them by the factor that vanishes."
     elif verdict.objection and (verdict.objection.remedy or verdict.objection.excess <= 1):
         remedy = verdict.objection.remedy
     if near_proof and status in (Status.STALLED, Status.ITERATION_LIMIT):

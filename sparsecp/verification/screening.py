@@ -1,8 +1,8 @@
 """The check of `verdict.py` for a model that gives its `row_terms`: with no Jacobian, and few vectors of length n.
 
 The rule is that of one kind of rows in the model's own units. Where the model tells less than a Jacobian would, the
-stricter side is taken: every row counts as loaded, and x as drowned at the first doubt. So whatever passes here
-passes there. Every row is allowed at least a share of the floor, so terms are asked for only where that is exceeded.
+stricter side is taken: the floor is as low as it can be, and x is drowned at the first doubt. So whatever passes here
+passes there. Every row is allowed its share of the floor, so terms are asked for only where that is exceeded.
 """
 
 import numpy as np
@@ -12,8 +12,9 @@ from sparsecp.problems.arrays import ROUNDING, Vector
 from sparsecp.problems.box import Box, natural_residual
 from sparsecp.problems.model import model_of
 from sparsecp.problems.problem import Problem
+from sparsecp.verification.significance import HARMLESS
 from sparsecp.verification.terms import SHARE_OF_TERMS
-from sparsecp.verification.verdict import HARMLESS, LEEWAY, LOADED, Verdict
+from sparsecp.verification.verdict import Verdict
 
 # So many rows of a few vectors stay in the cache.
 BLOCK = 2**16
@@ -27,9 +28,9 @@ def screened(problem: Problem, tol: float, x: Vector) -> Verdict | None:
     largest = float(np.max(side_by_side(_clip, pieces, problem, x)))
     if (terms := model.row_terms(x)) is None:
         return None
-    y, floor = problem.f(x), min(largest, terms.datum)
+    y, floor = problem.f(x), min(ROUNDING / (tol or 1.0), 1.0) * min(largest, terms.datum)
     may_drown = not ROUNDING * terms.bound <= HARMLESS * terms.datum
-    harmless = -1.0 if may_drown else tol * min(LOADED * floor, 1.0)
+    harmless = -1.0 if may_drown else tol * min(floor, 1.0)
     found = side_by_side(
         _doubtful, pieces, problem, x, y, harmless, ROUNDING * terms.bound if may_drown else 0.0
     )
@@ -39,7 +40,7 @@ def screened(problem: Problem, tol: float, x: Vector) -> Verdict | None:
     reactions = region.reaction(x[rows], y[rows])
     violations, rounding = np.abs(y[rows] - reactions), ROUNDING * sizes
     own = np.maximum(np.minimum(sizes, terms.datum), SHARE_OF_TERMS * sizes)
-    own = np.maximum(own, np.clip(LEEWAY * own, LOADED * floor, floor))
+    own = np.maximum(own, floor)
     excused = min(ROUNDING, tol) * sizes
     excesses = np.where(violations == 0, 0.0, violations / np.maximum(tol * np.minimum(own, 1.0), excused))
     excess = float(excesses.max(initial=0.0)) if np.isfinite(largest) else np.nan
@@ -55,7 +56,6 @@ def screened(problem: Problem, tol: float, x: Vector) -> Verdict | None:
         rounded=excess > 1 and not ((excesses > 1) & (violations > rounding)).any(),
         drowned=drowned,
         objection=model.objection(x, y, tol) if excess <= 1 and not drowned else None,
-        used=float(excesses[violations > excused].max(initial=0.0)),
         rows=rows,
     )
 

@@ -20,6 +20,7 @@ class Terms:
 
     magnitudes: Map  # the product with |J|
     moved: Vector  # x less the point of the box nearest to 0: an offset that the bounds force is no size
+    variables: Vector  # the sizes of the variables
     products: Vector  # |J||x|
     sizes: Vector  # a row's own terms
     constants: Vector  # q
@@ -31,16 +32,17 @@ class Terms:
     always: Vector  # the rows whose data count even if they do not bind
     uncapped: Vector | float  # the share of a row's terms that counts whatever the ceiling
     start: Vector | None = None  # the data of a nonlinear f where the solve began, before x could run away
-    tangent: Tangent | None = None
 
 
 def linear_terms(scaling: LinearScaling, x: Vector) -> Terms:
     problem, prepared, origin = scaling.problem, scaling.prepared, scaling.origin
-    products, loads = prepared.magnitudes(np.abs(x)), np.abs(problem.q)
+    variables = np.abs(x)
+    products, loads = prepared.magnitudes(variables), np.abs(problem.q)
     deciding = np.asarray(False) if prepared.deciding is None else prepared.deciding
     return Terms(
         magnitudes=prepared.magnitudes,
         moved=x - origin.point,
+        variables=variables,
         products=products,
         sizes=products + loads,
         constants=problem.q,
@@ -54,16 +56,13 @@ def linear_terms(scaling: LinearScaling, x: Vector) -> Terms:
     )
 
 
-def nonlinear_terms(scaling: NonlinearScaling, x: Vector, y: Vector) -> Terms:
-    problem, start, tangent = (
-        scaling.problem,
-        scaling.start,
-        Tangent(scaling.problem, x, y, scaling.evaluations.jac(x)),
-    )
+def nonlinear_terms(scaling: NonlinearScaling, tangent: Tangent) -> Terms:
+    problem, start = scaling.problem, scaling.start
     rows, counted = tangent.equilibration.rows, problem.lower < problem.upper
     return Terms(
         magnitudes=tangent.magnitudes,
         moved=tangent.moved,
+        variables=np.abs(tangent.moved),
         products=tangent.products,
         sizes=tangent.magnitudes(np.abs(tangent.moved)) + np.abs(tangent.constants),
         constants=tangent.constants,
@@ -75,5 +74,4 @@ def nonlinear_terms(scaling: NonlinearScaling, x: Vector, y: Vector) -> Terms:
         always=np.asarray(False),
         uncapped=SHARE_OF_TERMS,
         start=rows * np.maximum(np.abs(start.constants), SHARE_OF_TERMS * start.products),
-        tangent=tangent,
     )

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 import stated
+from needs import need_module
 from numpy.testing import assert_allclose
 from planted import laplacian
 
@@ -26,6 +27,7 @@ def solved(problem, x0=None, **options):
 @pytest.mark.parametrize("batch", range(2))
 @pytest.mark.long
 def test_random_models_get_no_false_verdict_and_nearly_all_are_solved(batch):
+    need_module("pyomo")
     outcomes = {seed: drawn.outcome(drawn.draw(seed)[1]) for seed in range(1150 * batch, 1150 * (batch + 1))}
     assert {seed: word for seed, word in outcomes.items() if word.startswith("FALSE")} == {}
     counts = Counter(outcomes.values())

@@ -29,6 +29,8 @@ LEVEL = 0.1
 LEAST_PULL, PULL_FACTOR, MOST_PULL = 1e-3, 10.0, 1e4
 # A large linear problem is solved to this share of its residual, times the share that f's curvature last left.
 LOOSEST = 0.1
+# Newton's step on xᵖ leaves from a quarter to 1/e of it. Two such shares in a row are the same to this part.
+CRAWLING, STEADY = (0.2, 0.4), 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +51,7 @@ class JosephyNewton(Linearizing):
         self._small = self.scaled.problem.n < ALWAYS_DIRECT  # then a step is solved well at no extra cost
         self._accuracy = ACCURATE if self._small else LOOSEST
         self._has_energy: bool | None = None
+        self._share = 0.0  # of f along it, that the last step left
         return point
 
     def step(self, point: Point) -> Point:
@@ -62,6 +65,7 @@ class JosephyNewton(Linearizing):
                 self._has_energy = self._is_large_gradient(point)
             if self._has_energy:
                 full = self._least_energy(point, full)
+            full = self._lengthened(point, full)
             if full.merit <= (1 - SUFFICIENT_DECREASE) * reference:
                 self._trust_left = TRUSTED if self._checkpoint else self._trust_left
                 return self._accept(full)
@@ -94,6 +98,20 @@ class JosephyNewton(Linearizing):
             step = trial.step * max(descent / (descent + ascent), 0.1)
             trial = self.trial(scaled.clip(point.x + step * (full.x - point.x)), step)
         return trial
+
+    def _lengthened(self, point: Point, full: Point) -> Point:
+        """Down an exponential or a high power, every step leaves the same share. Doubling it gets there far sooner."""
+        along = (full.x - point.x) * self.scaled.columns / self.scaled.rows
+        first, last = self.ranks.dot(point.y, along), self._share
+        share = self._share = self.ranks.dot(full.y, along) / first if first < 0 and full.step == 1 else 0.0
+        if not (CRAWLING[0] < share < CRAWLING[1] and abs(share - last) < STEADY * share):
+            return full
+        for _ in range(MOST_TRIALS):
+            trial = self.trial(self.scaled.clip(2 * full.x - point.x), 2 * full.step)
+            if not (self.ranks.dot(trial.y, along) < 0 and trial.merit < full.merit):
+                break
+            full = trial
+        return full
 
     def _accept(self, point: Point) -> Point:
         self._checkpoint = None

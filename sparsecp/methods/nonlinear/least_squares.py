@@ -13,7 +13,7 @@ import scipy.sparse as sp
 from linsolve.sparse.matrices import abs_of, rescaled
 from sparsecp.methods.base import Point, Stalled
 from sparsecp.methods.nonlinear.base import Linearizing
-from sparsecp.problems.arrays import Matrix, Vector
+from sparsecp.problems.arrays import ROUNDING, Matrix, Vector
 from sparsecp.problems.linearized import Linearized
 
 # λ at first, at least and at most, and the factor by which it changes.
@@ -49,6 +49,8 @@ class LeastSquares(Linearizing):
         return Point(point.x, point.y, 1.0, 0.0)
 
     def step(self, point: Point) -> Point:
+        if point.merit < ROUNDING:  # and so it is going round, or down an asymptote
+            raise Stalled("its steps gain only in their own units")
         scaled = self.scaled
         J, sizes = rescaled(self.slopes(point), scaled.rows, scaled.columns), np.abs(point.x)
         sizes = np.maximum(sizes, self._least_sizes)

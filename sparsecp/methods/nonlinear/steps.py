@@ -1,6 +1,7 @@
 """The step of Josephy's method: a linear complementarity problem, solved as `auto` would, but with less persistence."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 
@@ -23,6 +24,7 @@ from sparsecp.methods.shortcuts.plan import (
     shortcuts,
 )
 from sparsecp.options import Options
+from sparsecp.preparation.linear import LinearScaling
 from sparsecp.preparation.preparation import Preparation
 from sparsecp.preparation.scaled import ScaledProblem
 from sparsecp.problems.arrays import Vector
@@ -37,6 +39,8 @@ MOST_ITERATIONS, PATIENCE = 150, 8
 LARGEST_PIVOTED, PIVOTING_PATHS, PIVOTS_PER_UNKNOWN = 200, 3, 3
 # A step that leaves this share of the residual is of use, even if the linear problem has no solution.
 USEFUL = 0.1
+# A correction leaves this share of the errors. Its finish mostly leaves none, and otherwise another follows.
+CORRECTED = 1e-4
 
 
 class Reduction(Check):
@@ -70,16 +74,39 @@ class Steps:
 
     def solve(self, problem: Linearized, accuracy: float, warm: bool) -> Vector | None:
         """None if no method got near. `warm` says that the point of contact has nearly the right active set."""
-        preparation = self._preparation
-        with preparation.stopwatch("scaling"):
-            scaled = preparation.scaling(problem, None).first()[0]
-        preparation.use(scaled)
-        stay = scaled.inward(np.zeros(problem.q.size))
+        with self._preparation.stopwatch("scaling"):
+            scaled = self._preparation.scaling(problem, None).first()[0]
+        return self._solution(scaled, accuracy, partial(self._stages, warm=warm))
+
+    def correction(self, problem: Linearized, sizes: Vector, by_path: bool) -> Vector | None:
+        """For a point of contact that is nearly a solution, with errors of these `sizes` after equilibration."""
+        with self._preparation.stopwatch("scaling"):
+            scaling = self._preparation.scaling(problem, None)
+            assert isinstance(scaling, LinearScaling)
+            scaled = scaling.of_sizes(sizes)
+
+        def stages(scaled: ScaledProblem, stay: Vector) -> Iterator[Stage]:
+            if by_path:
+                yield impatient(Interior(scaled), None, PATIENCE)
+                return
+            yield Stage(ActiveSet(scaled, SETBACKS, MOST_STEPS), stay)
+            yield from self._pivoting(scaled, stay)
+
+        return self._solution(scaled, CORRECTED, stages)
+
+    def _solution(
+        self,
+        scaled: ScaledProblem,
+        accuracy: float,
+        stages: Callable[[ScaledProblem, Vector], Iterator[Stage]],
+    ) -> Vector | None:
+        self._preparation.use(scaled)
+        stay = scaled.inward(np.zeros(scaled.lower.size))
         referee = Referee(Reduction(scaled, stay, accuracy), scaled)
         loop = Loop(referee, self._journal.inner(MOST_ITERATIONS), lambda _: False)
         try:
             if not referee.accepts_start(None, least_norm=False):
-                self._follow(loop, self._stages(scaled, stay, warm))
+                self._follow(loop, stages(scaled, stay))
         except LimitReached as limit:
             if limit.status is Status.TIME_LIMIT:
                 raise
@@ -103,8 +130,7 @@ class Steps:
             yield from shortcuts(scaled, options, stay if warm else None, self._preparation.substitutions)
         else:
             yield Stage(ActiveSet(scaled, SMALL_SETBACKS, SMALL_MOST_STEPS), stay)
-        if problem.n <= LARGEST_PIVOTED and not Lemke.refusal(problem, options):
-            yield Stage(Lemke(scaled, PIVOTING_PATHS, PIVOTS_PER_UNKNOWN), stay)
+        yield from self._pivoting(scaled, stay)
         if problem.n > LARGEST_PIVOTED:
             if not self._long_paths:
                 raise Stalled("each of its steps needs a whole path")
@@ -112,3 +138,7 @@ class Steps:
         yield impatient(Interior(scaled), None, PATIENCE)
         if problem.n >= ALWAYS_DIRECT and not warm:
             yield Stage(ActiveSet(scaled, SETBACKS, MOST_STEPS), stay)
+
+    def _pivoting(self, scaled: ScaledProblem, stay: Vector) -> Iterator[Stage]:
+        if scaled.problem.n <= LARGEST_PIVOTED and not Lemke.refusal(scaled.problem, self._options):
+            yield Stage(Lemke(scaled, PIVOTING_PATHS, PIVOTS_PER_UNKNOWN), stay)

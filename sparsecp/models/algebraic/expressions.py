@@ -118,5 +118,5 @@ class Expressions:
 
     def _run(self, function: Callable[..., Any], *arguments: Vector) -> Any:
         self._work += self._trees.codes.size + self._linear.nnz
-        with np.errstate(all="ignore"):
+        with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
             return (function if self._work < INTERPRETED_NODES else _compiled(function))(*arguments)

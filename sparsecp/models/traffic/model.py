@@ -35,7 +35,7 @@ class TrafficModel(Model[TrafficProblem]):
 
     def refusal(self, feature: str) -> str | None:
         """The tangent's problem is as hard as the whole, and its scaling would hide the blocks from the solver."""
-        return "is not offered for traffic" if feature == "josephy-newton" else None
+        return "is not offered for traffic" if feature in ("josephy-newton", "refinement") else None
 
     def search(self) -> Search:
         with loading():

@@ -49,9 +49,8 @@ def test_prices_go_on_from_the_last_solution():
     program = gallery.least_cost_flow(50, hubs=True)
     solver = Solver(program)
     cold = solver.solve()
-    solver.update(
-        q=program.q * np.where(np.isfinite(program.upper), 1 + 1e-4 * np.sin(np.arange(program.n)), 1)
-    )
+    costs = program.q[np.isfinite(program.upper)]
+    solver.update(program.replace(c=costs * (1 + 1e-4 * np.sin(np.arange(costs.size)))))
     warm = solver.solve()
     assert_solved(solver.problem, warm)
     assert warm.method == "prices" and 0 < warm.iterations <= cold.iterations / 2

@@ -1,0 +1,126 @@
+"""Iterative refinement of a solution, until each component has settled.
+
+A point that passes the check has a small residual, which is not yet a small error: the problem may be nearly singular,
+and a small unknown may hide in the rounding of large ones. So the problem of the tangent at x is solved for a
+correction. Rows that hold to their own rounding count as met, and what is left is magnified until it is of size 1, as
+Gleixner, Steffy and Wolter do for linear programs. As in LAPACK's refined solvers, that ends when the correction of
+each component is small against that component, or stops shrinking.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from linsolve import LinearSolverError
+from linsolve.sparse.matrices import finite_part
+from sparsecp.methods.base import Stalled
+from sparsecp.methods.journal import Journal
+from sparsecp.methods.nonlinear.steps import Steps
+from sparsecp.preparation.equilibration import Equilibration
+from sparsecp.preparation.scaled import ScaledProblem
+from sparsecp.problems.arrays import ROUNDING, Vector
+from sparsecp.problems.linearized import Linearized
+from sparsecp.verification.verdict import Check, Verdict
+
+NAME = "refinement"
+# A round of a linear problem gains many digits. Far above a multiple or tiny root, Newton's method gains one bit.
+LINEAR_ROUNDS, NONLINEAR_ROUNDS = 8, 120
+# Corrections that may fail to shrink, as on a tiny unknown's way up; and rounds that may take x outward by a tenth.
+SETBACKS, ESCAPES, OUTWARD = 10, 3, 1.1
+# Toward a root of multiplicity ten, each correction is this share of the last.
+SHRUNK = 0.9
+# A correction is known to this share of its largest entry.
+RESOLVED = 1e-12
+# A force this many times the errors holds its variable as well as any larger one, and leaves the errors their digits.
+FIRM = 1e3
+
+
+class Refinement:
+    def __init__(self, scaled: ScaledProblem, check: Check, steps: Steps, journal: Journal) -> None:
+        self._scaled, self._check, self._steps, self._journal = scaled, check, steps, journal
+        self._problem, self._ranks, self._region = scaled.problem, scaled.ranks, scaled.model.region
+
+    def solutions(self, verdict: Verdict) -> Iterator[Verdict]:
+        """Ever better ones, from a point that passes or nearly. Raises `Stalled` if they prove to be none."""
+        linear, setbacks, escapes, last = self._scaled.linear, 0, 0, np.asarray(np.inf)
+        for _ in range(LINEAR_ROUNDS if linear else NONLINEAR_ROUNDS):
+            equilibration = verdict.equilibration
+            if verdict.error == 0 or equilibration is None or setbacks > SETBACKS:
+                return
+            try:
+                step, whole = self._correction(verdict, equilibration)
+            except LinearSolverError:
+                return
+            if step is None:
+                return
+            x = self._moved(verdict, equilibration, step)
+            moved = np.abs(x - verdict.x) > self._check.tol * np.abs(x)
+            settled = whole and not self._ranks.any(moved)
+            if settled and verdict.solved:
+                # So slight a correction is not worth a call of the user's f.
+                if linear and (verdict := self._judged(x)).solved:
+                    yield verdict
+                return
+            escapes = escapes + 1 if self._escapes(verdict, equilibration, x) else 0
+            if escapes >= ESCAPES:
+                raise Stalled("its residual falls only as x runs away")
+            self._journal.check_limits()
+            verdict = self._judged(x) if linear else self._best_of(x, moved, verdict.x)
+            self._journal.enter(NAME, verdict.residual, verdict.error, 1.0, verdict.x.copy)
+            setbacks, last = setbacks + self._ranks.any(moved & (np.abs(step) > SHRUNK * last)), np.abs(step)
+            if verdict.solved:
+                yield verdict
+            if settled:
+                return
+
+    def _judged(self, x: Vector) -> Verdict:
+        with self._scaled.stopwatch("check"):
+            return self._check(x)
+
+    def _best_of(self, x: Vector, moved: Vector, before: Vector) -> Verdict:
+        """Newton's method never quite reaches a 0 of x·g(x). So if all that still moves is dwindling, 0 is tried."""
+        verdict = self._judged(x)
+        if verdict.error == 0 or self._ranks.any(moved & (np.abs(x) >= np.abs(before))):
+            return verdict
+        cleared = self._judged(np.where(moved, 0.0, x))
+        return cleared if cleared.error <= self._check.tol else verdict
+
+    def _escapes(self, verdict: Verdict, equilibration: Equilibration, x: Vector) -> bool:
+        """Whether the largest variables grow, as they do along an asymptote of f."""
+        largest = equilibration.groups.subproblems.largest
+        return self._ranks.any(largest(np.abs(x)) > OUTWARD * largest(np.abs(verdict.x)))
+
+    def _moved(self, verdict: Verdict, equilibration: Equilibration, step: Vector) -> Vector:
+        """x + step, with what cancels to the step's own noise at 0, and exactly on the bounds that it reaches."""
+        x, problem, columns = verdict.x, self._problem, equilibration.columns
+        noise = RESOLVED * columns * equilibration.groups.kinds.largest(np.abs(step) / columns)
+        cancels = np.where(x == 0, verdict.errors == 0, np.abs(step) >= np.abs(x) / 2)
+        moved = np.where(cancels & (np.abs(x + step) <= noise), 0.0, x + step)
+        moved = np.where(step >= problem.upper - x, problem.upper, moved)
+        return self._region.nearest(np.where(step <= problem.lower - x, problem.lower, moved))
+
+    def _correction(self, verdict: Verdict, equilibration: Equilibration) -> tuple[Vector | None, bool]:
+        """A step, if one is found, and whether it is for all errors. A path runs only where active-set steps fail."""
+        scaled, problem, x = self._scaled, self._problem, verdict.x
+        groups, rows, columns = equilibration.groups, equilibration.rows, equilibration.columns
+        J = problem.jac(x) if scaled.linear else self._ranks.assembled(finite_part(scaled.evaluations.jac(x)))
+        reactions = self._region.reaction(x, verdict.y)
+        errors = (verdict.y - reactions) * (verdict.errors > 0)
+        sizes, largest = groups.kinds.largest(rows * np.abs(errors)), groups.across(np.abs(x) / columns)
+        # One factor for both kinds of rows keeps their balance, and so the factorization.
+        own = np.maximum(largest, sizes)
+        magnified = own * groups.subproblems.largest(np.where(sizes > 0, sizes / own, 0.0))
+        step = self._steps.correction(Linearized(problem, x, errors + reactions, J), magnified, by_path=False)
+        visible = rows * np.abs(errors) > ROUNDING * largest
+        if step is not None or not self._ranks.any(visible):
+            return step, True
+
+        # As when a linear program must pivot. The worse kind of rows is mended, and the other makes way for that: by as
+        # much as it takes to bring the variables of those rows to their bounds, or else by its own size.
+        worse = groups.kinds.largest(verdict.errors * visible) >= groups.across(verdict.errors * visible)
+        distances = np.where(errors > 0, x - problem.lower, problem.upper - x) / columns
+        distances = groups.across(np.where((errors != 0) & (distances < np.inf), distances, 0.0))
+        sizes = np.where(worse, sizes, np.where(distances > 0, distances, largest))
+        firm = np.where(sizes > 0, FIRM * sizes / rows, np.inf)
+        tangent = Linearized(problem, x, errors * worse + np.clip(reactions, -firm, firm), J)
+        return self._steps.correction(tangent, sizes, by_path=True), not self._ranks.any(visible & ~worse)

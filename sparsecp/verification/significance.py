@@ -1,0 +1,43 @@
+"""Loss of significance: an x so large that the rounding of f hides the data, and so would excuse anything."""
+
+import numpy as np
+
+from sparsecp.problems.arrays import ROUNDING, Vector
+from sparsecp.verification.terms import Terms
+
+# Rounding hides nothing up to the first share of the data, and drowns them from the second.
+HARMLESS, DROWNED = 1e-7, 1e-3
+
+
+def drowned_rows(terms: Terms, data: Vector, binding: Vector, reactions: Vector) -> Vector:
+    """`data` is the largest datum of each row's kind.
+
+    More than a harmless rounding is accepted only from a body that is soft: one on which the data do work that is
+    known to a few digits. A drift along a null vector does none. Or else bounds must force x to be that large.
+    """
+    equilibration, groups = terms.equilibration, terms.equilibration.groups
+    rounding = ROUNDING * equilibration.rows * terms.products * (binding & terms.counted)
+    seen = data
+    if groups.second is not None:
+        # Loads move a body by their size over its stiffness, which may well drown gaps that are nearly 0.
+        implied = equilibration.implied(data)
+        seen = np.where(equilibration.stiffness > 0, data, np.maximum(data, implied))
+        # Round-off in the place of a 0 is no datum.
+        data = data * (data > ROUNDING * np.minimum(implied, groups.kinds.largest(terms.data)))
+    seen = seen * (data > 0) if terms.start is None else np.maximum(seen, groups.kinds.largest(terms.start))
+    seen = np.where(seen > 0, seen, np.inf)
+    if not equilibration.structure.ranks.any(doubtful := rounding > HARMLESS * seen):
+        return doubtful
+    rounding = (
+        ROUNDING * equilibration.rows * terms.magnitudes(np.abs(terms.moved)) * (binding & terms.counted)
+    )
+    doubtful = rounding > HARMLESS * seen
+    total, z = groups.subproblems.total, terms.moved / equilibration.columns
+    work = np.abs(total(z * equilibration.rows * terms.constants * terms.counted))
+    work = work + total(np.abs(z * equilibration.rows * reactions))
+    stiff = equilibration.stiffness + groups.across(equilibration.stiffness) > 0
+    soft = stiff & (total(np.abs(z) * rounding) <= DROWNED * work)
+    forced = rounding <= HARMLESS * groups.kinds.largest(
+        equilibration.rows * terms.magnitudes(np.abs(terms.moved) * ~binding)
+    )
+    return doubtful & ((rounding > DROWNED * seen) | ~(soft | forced))

@@ -1,0 +1,86 @@
+"""Each component settles, the small ones beside large ones too."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from sparsecp import LCP, NCP, Solver, from_contact, from_qp, solve
+
+
+@pytest.mark.parametrize("trace", [1e-5, 1e-9, 1e-20])
+@pytest.mark.parametrize("power", [2, 3])
+def test_a_trace_beside_a_bulk(trace, power):
+    problem = NCP(
+        lambda x: [x[0] ** power - trace**power, 2 * x[0] + x[1] - 5e4],
+        lambda x: [[power * x[0] ** (power - 1), 0], [2, 1]],
+        2,
+    )
+    result = solve(problem)
+    assert result.success
+    assert_allclose(result.x, [trace, 5e4 - 2 * trace], rtol=1e-7)
+
+
+def test_a_multiple_root_at_zero_ends_there():
+    result = solve(NCP(lambda x: [x[0] ** 3, x[0] + x[1] - 1e6], None, 2, lower=None), [1.0, 1.0])
+    assert result.success and result.iterations < 40
+    assert_allclose(result.x, [0, 1e6])
+
+
+def market(reward, costs):
+    """A seller of 5 units earns the `reward` on each, less the cost of one of three carriers."""
+    return from_qp(None, [*costs, -reward], [[1, 1, 1, -1]], 0, 0, x_lower=0, x_upper=[4, 4, 4, 5])
+
+
+@pytest.mark.parametrize("reward", [1e6, 1e9, 1e12])
+@pytest.mark.parametrize("method", ["auto", "interior", "smoothing"])
+def test_a_huge_reward_hides_no_small_cost(reward, method):
+    problem = market(reward, [3, 1, 2])
+    result = solve(problem, method=method)
+    assert result.success
+    assert_allclose(problem.primal(result.x), [0, 4, 1, 5], atol=1e-9)
+
+
+def test_costs_that_differ_in_their_tenth_digit():
+    problem = market(2e10, 1e10 + np.array([3, 1, 2]))
+    assert_allclose(problem.primal(solve(problem).x), [0, 4, 1, 5], atol=1e-9)
+
+
+def test_the_last_solution_does_not_pass_for_other_small_data():
+    solver = Solver(market(1e10, [3, 1, 2]))
+    solver.solve()
+    solver.update(market(1e10, [1, 3, 2]))
+    assert_allclose(solver.problem.primal(solver.solve().x), [4, 0, 1, 5], atol=1e-9)
+
+    M = np.array([[2.0, 1], [0, 2]])
+    for small in 1e-12, 1e-18:
+        assert_allclose(solve(LCP(M, -M @ [1, small]), [1, 3 * small]).x, [1, small], rtol=1e-12)
+
+
+def test_a_nearly_singular_problem_is_not_left_at_a_small_residual():
+    M = np.array([[1, -1], [-1, 1 + 1e-9]])
+    result = solve(NCP(lambda x: M @ (x - 3), lambda x: M, 2), [3.5, 3.5])
+    assert_allclose(result.x, 3, rtol=1e-6)
+
+
+@pytest.mark.parametrize("speed", [1e3, 1e8, 1e10])
+def test_a_fast_sledge_keeps_its_weight(speed):
+    """It has two runners, and moves along, up, and by pitching."""
+    normals, tangents = [[0, 0], [1, 1], [-1, 1]], [[1, 1], [0, 0], [0.2, 0.2]]
+    problem = from_contact(
+        np.eye(3), [speed, -0.5, 0], normals, 0, tangents=tangents, friction=0.1, form="mixed"
+    )
+    result = solve(problem)
+    assert result.success
+    assert_allclose(problem.forces(result.x)[:, 0], [0.245, 0.255], rtol=1e-4)
+
+
+def test_round_off_in_a_cost_is_no_datum():
+    problem = from_qp(np.diag([1e-4, 0]), [-1e-19, 0.05], [[5, 2]], 2000, 2000, x_lower=0)
+    result = solve(problem)
+    assert result.success
+    assert_allclose(problem.primal(result.x), [400, 0])
+
+
+def test_a_steep_exponential_is_not_descended_step_by_step():
+    result = solve(NCP(lambda x: np.exp(40 * x) - 2, lambda x: 40 * np.exp(40 * x), 1), [12.0])
+    assert result.success and result.iterations < 30 and result.x == pytest.approx(np.log(2) / 40)
