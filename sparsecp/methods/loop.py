@@ -121,11 +121,8 @@ class Loop:
         if verdict is None or verdict is course.verdict_before:
             return False
         course.extra_steps -= 1
-        return (
-            verdict.error <= EXACT * self._referee.check.tol
-            or course.extra_steps < 0
-            or not method.may_sharpen(point)
-        )
+        exact = verdict.error <= EXACT * self._referee.check.tol
+        return exact or course.extra_steps < 0 or not (verdict.unresolved or method.may_sharpen(point))
 
     def _passes(self, method: AnyMethod, point: Point, course: Course) -> bool:
         referee = self._referee

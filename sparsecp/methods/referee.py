@@ -140,6 +140,7 @@ class Referee:
                 break
         if verdict.solved:
             self.verdict = verdict
+            self.scaled.goal /= MOST_TIGHTENING if verdict.unresolved else 1.0
             return True
         if verdict.underflow:
             raise Stalled("f is flat by underflow where it arrived")

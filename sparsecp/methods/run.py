@@ -162,8 +162,9 @@ class Run:
         least_norm = VARIANTS.get(options.variant, options.method) == "regularized"
         if referee.accepts_start(None if x0 is None else forms[0].inward(x0), least_norm):
             self._refine(referee)
-        if referee.verdict is not None:
+        if referee.verdict is not None and (self._refines() or not referee.verdict.unresolved):
             return Status.SOLVED, ""
+        referee.verdict = None
         self.cautions = [NOT_SHOWN] * least_norm  # until it is shown
         status, cause = self._follow_stages(referee, loop, forms, x0)
         if status is Status.SOLVED and least_norm:

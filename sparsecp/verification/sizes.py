@@ -23,42 +23,50 @@ class DataRange:
         self.largest = self._groups.kinds.largest(self._data)
 
     @cached_property
+    def _real(self) -> Vector:
+        """Round-off in the place of a 0 is no datum either."""
+        return self._data > ROUNDING * self.largest
+
+    @cached_property
+    def _least(self) -> Vector:
+        inverse = self._groups.kinds.largest(np.where(self._real, 1 / self._data, 0.0))
+        return np.where(inverse > 0, 1 / inverse, 0.0)
+
+    @cached_property
     def _usual(self) -> Vector:
-        """The geometric mean of the data, or for a strict check the least. Round-off in the place of a 0 is none."""
-        real, kinds = self._data > ROUNDING * self.largest, self._groups.kinds
-        usual = np.exp(kinds.mean(np.log(self._data), real))
-        if self._strict and self._groups.second is not None:
-            least = 1 / kinds.largest(np.where(real, 1 / self._data, 0.0))
-            usual = np.where(self._groups.paired, least, usual)
-        return np.where(self.largest > 0, usual, 0.0)
+        """The geometric mean of the data; or for a strict check of two kinds, the least."""
+        usual = np.exp(self._groups.kinds.mean(np.log(self._data), self._real)) * (self.largest > 0)
+        return np.where(self._groups.paired, self._least, usual) if self._strict else usual
 
     @cached_property
     def ceiling(self) -> Vector:
         """The largest datum, outliers among costs and limits apart."""
-        if self._groups.second is None:
-            return self._in_rows(self.largest)
-        kept = np.clip(OUTLYING * self._usual, self._data, self.largest)
-        return self._in_rows(np.where(self._groups.paired, kept, self.largest))
+        kept = self.largest
+        if self._groups.second is not None:
+            kept = np.where(self._groups.paired, np.clip(OUTLYING * self._usual, self._data, kept), kept)
+        return self._in_rows(kept, self.largest)
 
-    def floor(self, variables: Vector, tol: float) -> Vector:
-        """The usual datum, for a row that has none of its own. It never exceeds the terms that `variables` give.
+    def floors(self, variables: Vector, tol: float) -> tuple[Vector, Vector]:
+        """The size that a small row deserves, and that whose share tol is the rounding of the largest rows.
 
-        Nothing need be resolved below the rounding of those terms.
+        A row without a datum of its own borrows the usual one. Neither exceeds the terms that these `variables` give.
         """
         terms = self._terms
-        reach = np.minimum(terms.magnitudes(variables) + terms.loads, self._in_rows(self.largest))
+        reach = np.minimum(
+            terms.magnitudes(variables) + terms.loads, self._in_rows(self.largest, self.largest)
+        )
         if (
             self._strict and terms.start is not None
-        ):  # a nonlinear row may be any amount smaller than its neighbours
+        ):  # a nonlinear row may be any amount smaller than the others
             reach = np.where(terms.loads > 0, np.minimum(reach, LEEWAY * terms.sizes), reach)
-        borrowed = np.where(terms.loads > ROUNDING * reach, 0.0, self._in_rows(self._usual))
-        floor = np.minimum(LEEWAY * np.maximum(borrowed, terms.sizes), self.ceiling)
-        return np.minimum(np.maximum(floor, ROUNDING / tol * reach), reach)
+        borrowed = np.where(terms.loads > ROUNDING * reach, 0.0, self._in_rows(self._usual, self._least))
+        deserved = np.minimum(LEEWAY * np.maximum(borrowed, terms.sizes), self.ceiling)
+        return np.minimum(deserved, reach), min(ROUNDING / tol, 1.0) * reach
 
-    def _in_rows(self, data: Vector) -> Vector:
-        """A kind without `data` takes what those of the other kind amount to, and failing that has no limit."""
+    def _in_rows(self, data: Vector, others: Vector) -> Vector:
+        """A kind without `data` takes what the `others` of the other kind amount to, and failing that has no limit."""
         equilibration = self._terms.equilibration
-        implied = equilibration.implied(data)
+        implied = equilibration.implied(others)
         return np.where(data > 0, data, np.where(implied > 0, implied, np.inf)) / equilibration.rows
 
 

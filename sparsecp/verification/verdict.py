@@ -42,6 +42,7 @@ class Verdict:
     equilibration: Equilibration | None = None
     errors: Vector | float = 0.0  # each row's violation over its terms, where that is more than rounding
     error: float = np.inf
+    unresolved: bool = False  # whether a small row is met only to the rounding of large ones
     underflow: bool = False  # whether a row is 0 only by underflow
     rows: Vector | None = None  # the rows that `residuals` and `excesses` are of, if not all
 
@@ -90,9 +91,11 @@ class Check:
 
         sizes = np.maximum(np.minimum(terms.sizes, data.ceiling), terms.uncapped * terms.sizes)
         allowed = np.maximum(np.minimum(self.tol * sizes, self.limit), min(ROUNDING, self.tol) * summed)
+        unresolved = False
         if ranks.any(vanishing := violations > allowed):
-            floor = data.floor(largest_of_kind(terms), self.tol)
-            allowed = np.maximum(allowed, np.minimum(self.tol * floor, self.limit))
+            deserved, coarse = data.floors(largest_of_kind(terms), self.tol)
+            unresolved = ranks.any(vanishing & (violations > self.tol * deserved))
+            allowed = np.maximum(allowed, np.minimum(self.tol * np.maximum(deserved, coarse), self.limit))
         underflow = False
         if probes and not ranks.any(violations > np.maximum(allowed, rounding)):
             seen = probes.within_reach(violations, self.tol, vanishing, largest_of_kind(terms))
@@ -117,6 +120,7 @@ class Check:
             equilibration=terms.equilibration,
             errors=errors,
             error=ranks.max(errors, 0.0),
+            unresolved=unresolved,
             underflow=underflow,
         )
 

@@ -62,7 +62,7 @@ def test_a_nearly_singular_problem_is_not_left_at_a_small_residual():
     assert_allclose(result.x, 3, rtol=1e-6)
 
 
-@pytest.mark.parametrize("speed", [1e3, 1e8, 1e10])
+@pytest.mark.parametrize("speed", [1e3, 1e8, 1e13])
 def test_a_fast_sledge_keeps_its_weight(speed):
     """It has two runners, and moves along, up, and by pitching."""
     normals, tangents = [[0, 0], [1, 1], [-1, 1]], [[1, 1], [0, 0], [0.2, 0.2]]
@@ -71,7 +71,7 @@ def test_a_fast_sledge_keeps_its_weight(speed):
     )
     result = solve(problem)
     assert result.success
-    assert_allclose(problem.forces(result.x)[:, 0], [0.245, 0.255], rtol=1e-4)
+    assert_allclose(problem.forces(result.x)[:, 0], [0.245, 0.255], rtol=1e-6)
 
 
 def test_round_off_in_a_cost_is_no_datum():
