@@ -28,7 +28,7 @@ def check_labels(arguments: Mapping[str, Any], earlier: Labels | None = None) ->
     compared = found | {f"{what} as first given": labels for what, labels in (earlier or {}).items()}
     for name, value in arguments.items() if found and not earlier else ():
         sizes = (len(value),) if isinstance(value, list | tuple) else getattr(value, "shape", ())
-        compared |= {f"the {size} positions in {name}": range(size) for size in sizes if not axes_of(value)}
+        compared |= {f"the {size} positions in {name}": range(size) for size in sizes if _is_ordered(value)}
     for (first, one), (second, other) in itertools.combinations(compared.items(), 2):
         if len(one) == len(other) and _in_another_order(one, other):
             raise ValueError(
@@ -36,6 +36,12 @@ def check_labels(arguments: Mapping[str, Any], earlier: Labels | None = None) ->
                 f" {spelled(other)}; align them by .loc or .sort_index(), or pass .to_numpy() to go by position"
             )
     return earlier or found
+
+
+def _is_ordered(value: Any) -> bool:
+    """Whether it has no labels, and so goes by position. The order of equal numbers does not matter."""
+    constant = isinstance(value, np.ndarray) and value.ndim == 1 and (value == value[:1]).all()
+    return not (axes_of(value) or constant)
 
 
 def _in_another_order(one: Sequence[Any], other: Sequence[Any]) -> bool:

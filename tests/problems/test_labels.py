@@ -55,3 +55,8 @@ def test_a_table_of_demand_may_be_replaced_in_any_order(pandas):
     problem = sparsecp.from_traffic([0, 1], [1, 0], free_flow_time=1, capacity=1, **ROADS)
     problem = problem.replace(demand=pandas.DataFrame([[0, 7], [0, 0]])[::-1])
     assert problem.link_flows(sparsecp.solve(problem).x) == pytest.approx([7, 0])
+
+
+def test_equal_numbers_fit_any_order(pandas):
+    M = pandas.DataFrame([[2, 0], [0, 4]], index=[1, 0], columns=[1, 0])
+    assert sparsecp.LCP(M, np.full(2, -1.0)).M[0, 0] == 2

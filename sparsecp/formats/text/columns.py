@@ -24,6 +24,8 @@ _MOST_TITLES = 100
 # A table may be this wide whatever the file's limit.
 _USUAL_COLUMNS = 16
 _GROUPED = re.compile(rb"\s*+(?>[-+]?[1-9]\d{0,2},\d{3}(?:\.\d*+)?(?:\s++|$))++")
+# R writes this above any vector, whatever its name.
+_HEADING_OF_R = re.compile(r'(""[,;])?"x"')
 
 
 def read_column(source: Source, name: str, n: int | None, *, finite: bool) -> Vector:
@@ -71,7 +73,8 @@ def _titles(source: Source, top: list[str], name: str, n: int | None) -> tuple[i
             break
         else:
             title = shown(line.encode())
-            named = vectors_mentioned(last) or vectors_mentioned(line) or named
+            if not _HEADING_OF_R.fullmatch(line.strip()):
+                named = vectors_mentioned(last) or vectors_mentioned(line) or named
         count = number
     if name not in named:
         raise source.error(f"the numbers are headed {min(named)!r}, and no column is headed {name!r}")

@@ -73,7 +73,8 @@ def named_column(source: Source, text: str, heading: Heading, name: str, n: int 
         del values[line]
     for k, column in counters.items():
         if not vector_named(labels[k]) and is_shuffled_count(column):
-            raise source.error(f"the column {labels[k]!r} numbers the rows in another order; sort by it", top)
+            advice = "sort by it, or if it holds data, do not put it first"
+            raise source.error(f"the column {labels[k]!r} numbers the rows in another order; {advice}", top)
     numbers, lines = "\n".join(values.values()), list(values)
     if separator != "," and _points_may_group(numbers) and re.search(r'[\s;"][-\d.]++,\d++(?![^\s;"])', text):
         raise source.error(f"the table has decimal commas, so the points in {name} may part thousands", top)

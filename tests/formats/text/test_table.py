@@ -97,3 +97,9 @@ def test_a_doubtful_table_is_refused_with_the_cause(read, text, n, message):
 def test_labels_in_a_code_page_do_not_stand_in_the_way(tmp_path):
     (tmp_path / "table.csv").write_bytes("Größe;q\nNord;1,5\nSüd;2\n".encode("cp1252"))
     assert read_vector(tmp_path / "table.csv", 2, name="q").tolist() == [1.5, 2]
+
+
+@pytest.mark.parametrize("text", ['"","x"\n"1",0.5\n"2",4\n', '"x"\n0.5\n4\n'])
+def test_the_heading_that_r_gives_any_vector_names_none(tmp_path, text):
+    (tmp_path / "table.csv").write_text(text)
+    assert read_vector(tmp_path / "table.csv", 2, name="q").tolist() == [0.5, 4]
