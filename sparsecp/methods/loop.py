@@ -8,7 +8,7 @@ import numpy as np
 from linsolve import LinearSolverError
 from sparsecp.methods.base import AnyMethod, Point, Stalled
 from sparsecp.methods.journal import Journal
-from sparsecp.methods.referee import FAR_OFF, NEAR, Referee
+from sparsecp.methods.referee import FAR_OFF, MOST_TIGHTENING, NEAR, Referee
 from sparsecp.methods.shortcuts.active_set import ActiveSet
 from sparsecp.preparation.starts import EvaluationError
 from sparsecp.problems.arrays import Vector
@@ -122,7 +122,10 @@ class Loop:
             return False
         course.extra_steps -= 1
         exact = verdict.error <= EXACT * self._referee.check.tol
-        return exact or course.extra_steps < 0 or not (verdict.unresolved or method.may_sharpen(point))
+        if exact or course.extra_steps < 0 or not (verdict.unresolved or method.may_sharpen(point)):
+            return True
+        method.scaled.goal /= MOST_TIGHTENING
+        return False
 
     def _passes(self, method: AnyMethod, point: Point, course: Course) -> bool:
         referee = self._referee

@@ -79,10 +79,14 @@ class Referee:
         self.check.strict, self.check.horizon = True, min(horizon, self.check.horizon)
         if verdict.solved:
             with self.scaled.stopwatch("check"):
-                verdict = self.check(verdict.x)
+                verdict = self.check(verdict.x, thorough=True)
             if not verdict.solved:
                 self.verdict, self._best_before = None, verdict
         return verdict
+
+    def set_aside(self) -> None:
+        """Seek a better point than any that has passed."""
+        self.verdict, self._best_before = None, self.verdict or self._best_before
 
     def accepts_start(self, x0: Vector | None, least_norm: bool) -> bool:
         """Whether the guess, or the point of the box nearest to 0, is a solution as it stands."""
@@ -140,7 +144,6 @@ class Referee:
                 break
         if verdict.solved:
             self.verdict = verdict
-            self.scaled.goal /= MOST_TIGHTENING if verdict.unresolved else 1.0
             return True
         if verdict.underflow:
             raise Stalled("f is flat by underflow where it arrived")

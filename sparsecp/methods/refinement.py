@@ -15,7 +15,7 @@ from linsolve import LinearSolverError
 from linsolve.sparse.matrices import finite_part
 from sparsecp.methods.base import Stalled
 from sparsecp.methods.journal import Journal
-from sparsecp.methods.nonlinear.steps import Steps
+from sparsecp.methods.nonlinear.steps import LARGEST_PIVOTED, Steps
 from sparsecp.preparation.equilibration import Equilibration
 from sparsecp.preparation.scaled import ScaledProblem
 from sparsecp.problems.arrays import ROUNDING, Vector
@@ -25,14 +25,20 @@ from sparsecp.verification.verdict import Check, Verdict
 NAME = "refinement"
 # A round of a linear problem gains many digits. Far above a multiple or tiny root, Newton's method gains one bit.
 LINEAR_ROUNDS, NONLINEAR_ROUNDS = 8, 120
-# Corrections that may fail to shrink, as on a tiny unknown's way up; and rounds that may take x outward by a tenth.
-SETBACKS, ESCAPES, OUTWARD = 10, 3, 1.1
-# Toward a root of multiplicity ten, each correction is this share of the last.
-SHRUNK = 0.9
+# Corrections that may fail to shrink, as noise does; and rounds in a row that may take x outward by a tenth.
+SETBACKS, ESCAPES, OUTWARD = 3, 3, 1.1
+# A correction that is this share of the last has not shrunk. In the same direction, it shows a slope that is overstated.
+SHRUNK = 0.8
+# Such a correction is lengthened to the sum of its geometric series, up to this factor.
+LONGEST = 1e3
 # A correction is known to this share of its largest entry.
 RESOLVED = 1e-12
 # A force this many times the errors holds its variable as well as any larger one, and leaves the errors their digits.
 FIRM = 1e3
+
+
+class RanAway(Stalled):
+    """The corrections lead outward along an asymptote of f."""
 
 
 class Refinement:
@@ -42,7 +48,7 @@ class Refinement:
 
     def solutions(self, verdict: Verdict) -> Iterator[Verdict]:
         """Ever better ones, from a point that passes or nearly. Raises `Stalled` if they prove to be none."""
-        linear, setbacks, escapes, last = self._scaled.linear, 0, 0, np.asarray(np.inf)
+        linear, setbacks, escapes, last = self._scaled.linear, 0, 0, np.zeros(verdict.x.size)
         for _ in range(LINEAR_ROUNDS if linear else NONLINEAR_ROUNDS):
             equilibration = verdict.equilibration
             if verdict.error == 0 or equilibration is None or setbacks > SETBACKS:
@@ -63,15 +69,24 @@ class Refinement:
                 return
             escapes = escapes + 1 if self._escapes(verdict, equilibration, x) else 0
             if escapes >= ESCAPES:
-                raise Stalled("its residual falls only as x runs away")
+                raise RanAway("its residual falls only as x runs away")
             self._journal.check_limits()
+            shares = (step / last)[moved & (last != 0)]
+            least, most, last = self._ranks.min(shares), self._ranks.max(shares), step
+            setbacks += least < -SHRUNK
+            if not linear and SHRUNK < least <= most < 1 and 1 - least < 2 * (1 - most):
+                x = self._moved(
+                    verdict, equilibration, step * np.where(moved, min(1 / (1 - least), LONGEST), 1)
+                )
+                last = 0 * step
             verdict = self._judged(x) if linear else self._best_of(x, moved, verdict.x)
             self._journal.enter(NAME, verdict.residual, verdict.error, 1.0, verdict.x.copy)
-            setbacks, last = setbacks + self._ranks.any(moved & (np.abs(step) > SHRUNK * last)), np.abs(step)
             if verdict.solved:
                 yield verdict
             if settled:
                 return
+        if not linear:
+            raise Stalled("its corrections did not settle")
 
     def _judged(self, x: Vector) -> Verdict:
         with self._scaled.stopwatch("check"):
@@ -123,4 +138,9 @@ class Refinement:
         sizes = np.where(worse, sizes, np.where(distances > 0, distances, largest))
         firm = np.where(sizes > 0, FIRM * sizes / rows, np.inf)
         tangent = Linearized(problem, x, errors * worse + np.clip(reactions, -firm, firm), J)
-        return self._steps.correction(tangent, sizes, by_path=True), not self._ranks.any(visible & ~worse)
+        step = self._steps.correction(tangent, sizes, by_path=True)
+        if (
+            step is None and scaled.linear and problem.n <= LARGEST_PIVOTED
+        ):  # where all other methods are cheap
+            raise Stalled("its last errors could not be corrected")
+        return step, not self._ranks.any(visible & ~worse)

@@ -1,6 +1,7 @@
 """One solve: the plan's methods in turn on the shared loop, and the result that comes of them."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,11 +13,11 @@ from linsolve.protocol import UnsuitableBackendError
 from sparsecp.methods.base import Stage, Stalled
 from sparsecp.methods.journal import Journal, LimitReached
 from sparsecp.methods.least_norm import NOT_SHOWN, LeastNorm
-from sparsecp.methods.loop import Loop
+from sparsecp.methods.loop import EXACT, Loop
 from sparsecp.methods.nonlinear.steps import Steps
 from sparsecp.methods.plan import may_retry, plan, retry
 from sparsecp.methods.referee import Referee
-from sparsecp.methods.refinement import Refinement
+from sparsecp.methods.refinement import RanAway, Refinement
 from sparsecp.methods.searching import Searching
 from sparsecp.options import VARIANTS, Options
 from sparsecp.preparation.nonlinear import NonlinearScaling
@@ -26,7 +27,7 @@ from sparsecp.preparation.starts import EvaluationError
 from sparsecp.problems.arrays import Vector
 from sparsecp.problems.evaluations import Evaluations
 from sparsecp.problems.friction import Affine
-from sparsecp.problems.model import model_of
+from sparsecp.problems.model import Objection, model_of
 from sparsecp.problems.problem import LCP, Problem
 from sparsecp.result import Callback, Result, Status
 from sparsecp.verification import advice
@@ -67,6 +68,7 @@ class Run:
         self._failures: list[tuple[str, Exception]] = []
         self._proof: Proof | None = None
         self._searched: list[ScaledProblem] = []  # the forms in which a proof was sought
+        self._settled = False  # whether the solve came to its own end with a solution
         self.cautions: list[str] = []
         self.cut_short = False  # whether it was stopped in the middle of some work
 
@@ -74,6 +76,7 @@ class Run:
         try:
             with until(self._journal.deadline), self._model.ranks.interruptible():
                 status, cause = self._solve(x0)
+                self._settled = status is Status.SOLVED
         except OutOfTime as late:
             status, cause, self.cut_short = Status.TIME_LIMIT, self._journal.out_of_time(str(late)), True
         except LimitReached as limit:
@@ -83,6 +86,13 @@ class Run:
         except KeyboardInterrupt as interrupt:
             status, cause, self.cut_short = Status.INTERRUPTED, name_of(interrupt), True
         verdict, status, cause = self._closed(x0, status, cause)
+        if (
+            verdict.solved
+            and not self._settled
+            and verdict.error > EXACT * self._options.tol
+            and self._refines()
+        ):
+            verdict = replace(verdict, objection=Objection("not every component has settled", np.inf))
         if (
             self._evaluations
             and self._evaluations.excused
@@ -164,7 +174,7 @@ class Run:
             self._refine(referee)
         if referee.verdict is not None and (self._refines() or not referee.verdict.unresolved):
             return Status.SOLVED, ""
-        referee.verdict = None
+        referee.set_aside()
         self.cautions = [NOT_SHOWN] * least_norm  # until it is shown
         status, cause = self._follow_stages(referee, loop, forms, x0)
         if status is Status.SOLVED and least_norm:
@@ -180,8 +190,9 @@ class Run:
             for verdict in refinement.solutions(referee.tighten(start)):
                 referee.verdict = verdict
         except Stalled as failure:
-            if referee.verdict is not None:
+            if referee.verdict is not None and isinstance(failure, RanAway):
                 referee.tighten(referee.verdict, horizon=self._model.ranks.largest(start.x) / 2)
+            referee.set_aside()
             return failure.with_traceback(None)
         return None
 

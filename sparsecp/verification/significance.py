@@ -18,13 +18,18 @@ def drowned_rows(terms: Terms, data: Vector, binding: Vector, reactions: Vector)
     equilibration, groups = terms.equilibration, terms.equilibration.groups
     rounding = ROUNDING * equilibration.rows * terms.products * (binding & terms.counted)
     seen = data
+    implied = equilibration.implied(data)
     if groups.second is not None:
         # Loads move a body by their size over its stiffness, which may well drown gaps that are nearly 0.
-        implied = equilibration.implied(data)
         seen = np.where(equilibration.stiffness > 0, data, np.maximum(data, implied))
         # Round-off in the place of a 0 is no datum.
         data = data * (data > ROUNDING * np.minimum(implied, groups.kinds.largest(terms.data)))
-    seen = seen * (data > 0) if terms.start is None else np.maximum(seen, groups.kinds.largest(terms.start))
+    if terms.start is None:
+        seen = seen * (data > 0)
+    else:  # a tangent's constants are themselves lost in the rounding of its terms
+        seen = np.where(
+            (data == 0) & (implied > 0), implied, np.maximum(seen, groups.kinds.largest(terms.start))
+        )
     seen = np.where(seen > 0, seen, np.inf)
     if not equilibration.structure.ranks.any(doubtful := rounding > HARMLESS * seen):
         return doubtful

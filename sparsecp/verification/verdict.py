@@ -138,7 +138,7 @@ class Check:
         ranking[~np.isfinite(y)] = np.inf
         exact = residual == 0 and ranks.finite(y) and not ranks.any(y != region.reaction(x, y))
         excess = (0.0 if exact else np.inf) if ranks.finite(x) else np.nan
-        return Verdict(x, y, residuals, residual, self.limit, ranking, excess)
+        return Verdict(x, y, residuals, residual, self.limit, ranking, excess, error=excess)
 
 
 def worst_rows(verdict: Verdict, problem: Problem) -> tuple[tuple[int, float], ...]:

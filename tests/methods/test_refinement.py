@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from sparsecp import LCP, NCP, Solver, from_contact, from_qp, solve
+from sparsecp import LCP, NCP, FrictionProblem, Solver, from_contact, from_qp, solve
 
 
 @pytest.mark.parametrize("trace", [1e-5, 1e-9, 1e-20])
@@ -84,3 +84,28 @@ def test_round_off_in_a_cost_is_no_datum():
 def test_a_steep_exponential_is_not_descended_step_by_step():
     result = solve(NCP(lambda x: np.exp(40 * x) - 2, lambda x: 40 * np.exp(40 * x), 1), [12.0])
     assert result.success and result.iterations < 30 and result.x == pytest.approx(np.log(2) / 40)
+
+
+def test_a_slope_that_is_overstated_does_not_end_the_refinement():
+    """A leak of 1e-6 beside a main. The slope of its square law is guarded at twenty times that."""
+    problem = NCP(
+        lambda q: [q[0] * abs(q[0]) - 1e-12, q[0] + q[1] - 5e3],
+        lambda q: [[2 * max(abs(q[0]), 2e-5), 0], [1, 1]],
+        2,
+    )
+    result = solve(problem)
+    assert result.success and result.x[0] == pytest.approx(1e-6, rel=1e-6)
+
+
+def test_a_limit_that_comes_before_the_small_ones_have_settled_is_the_status():
+    M = np.array([[2.0, 1], [0, 2]])
+    result = solve(LCP(M, -M @ [1, 1e-18]), [1, 3e-18], max_iter=0)
+    assert result.status == "iteration_limit" and "settled" in result.message
+
+
+@pytest.mark.parametrize("heavy", [1e5, 1e8])
+def test_a_light_contact_sticks_with_its_own_force(heavy):
+    W = np.kron([[2, 1, 0.5], [1, 2, 1], [0.5, 1, 2]], np.eye(2))
+    forces = np.outer([heavy, 1, heavy], [1, -0.2])
+    problem = FrictionProblem(W, -W @ forces.ravel(), 0.5, dimension=2)
+    assert_allclose(problem.forces(solve(problem).x), forces, rtol=1e-5)

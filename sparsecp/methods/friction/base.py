@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 
 # The weight ρ₀ of u beside r. A half-space yields several times more than the diagonal of its K says.
 RIGID_WEIGHT, ELASTIC_WEIGHT = 1.0, 0.1
+# Steps go on while a contact's residual is this share of its own force.
+SETTLED = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +57,15 @@ class FrictionMethod(Method[FrictionPoint]):
             if isinstance(problem, FrictionProblem)
             else "is for problems with friction only; choose auto"
         )
+
+    def may_sharpen(self, point: FrictionPoint) -> bool:
+        """Whether a light contact is yet to settle beside the heavy ones. Its scaled compliance is about 1."""
+        if self.form.elastic and self.scaled.strategy.iterative:
+            return False
+        weights, cones = np.zeros(point.x.size), self.friction.cones
+        forces = cones.of(point.x)[:, 0]
+        cones.of(weights)[:, 0] = np.divide(1, forces, out=np.zeros(forces.size), where=forces > 0)
+        return self.scaled.largest_residual(point.x, point.y, weights=weights) > SETTLED
 
     def state(self, x0: Vector | None) -> Vector:
         return self.form.state(np.zeros(self.scaled.lower.size) if x0 is None else self.scaled.clip(x0))

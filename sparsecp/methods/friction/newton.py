@@ -134,7 +134,8 @@ class ProximalNewton(FrictionMethod):
 
     def may_sharpen(self, point: FrictionPoint) -> bool:
         """What is left of E moves an elastic body far more than it shows."""
-        return self.form.elastic and point.step == 1 and not self.scaled.strategy.iterative
+        quick = self.form.elastic and point.step == 1 and not self.scaled.strategy.iterative
+        return quick or super().may_sharpen(point)
 
     def _accuracy(self, point: FrictionPoint) -> float:
         """Eisenstat and Walker's: a step gains no more than the square of the last one's gain."""

@@ -115,7 +115,7 @@ class ScaledFriction(ScaledProblem):
         self.q, self.idle, self._contacts = self.rows * problem.q, idle if idle.any() else None, contacts
         if origin.any() or contacts.prepared.identity_rows is not None:
             self.measure_from(origin, contacts.fixed)
-        self._cones = Cones(self.lower, self.upper, given.first, given.mu, given.dimension)
+        self.cones = Cones(self.lower, self.upper, given.first, given.mu, given.dimension)
         self.mu = np.concatenate([problem.mu, np.full(problem._ties, np.inf)])
 
     @cached_property
@@ -132,12 +132,12 @@ class ScaledFriction(ScaledProblem):
             return self.form.product(z) + self.constants
 
     def clip(self, x: Vector) -> Vector:
-        return self._cones.nearest(x)
+        return self.cones.nearest(x)
 
     def largest_residual(
         self, x: Vector, y: Vector, y_scale: Vector | float = 1.0, weights: Vector | float = 1.0
     ) -> float:
-        cones = self._cones
+        cones = self.cones
         y_scale, weights = (np.broadcast_to(factor, x.shape) for factor in (y_scale, weights))
         factors = cones.of(y_scale)[:, 0], cones.of(weights)[:, 0]
         largest = kernels.largest_residual(cones.of(x), cones.of(y), cones.mu, *factors)
