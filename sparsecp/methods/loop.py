@@ -23,8 +23,8 @@ DEEP = 1e-14
 FINISH_STEPS, LAST_FINISH_SETBACKS = 8, 5
 # A path that passes without the finish goes on until its merit has fallen by this factor more.
 POLISH = 1e-6
-# Unless it has used no more than this share of the tolerance, a cheap method gets this many steps beyond it.
-EXACT, EXTRA_STEPS = 1e-5, 2
+# The steps that a method may take beyond a point that passes.
+EXTRA_STEPS = 2
 # Steps along an asymptote of f, which lower the residual and come no nearer to passing the check.
 FLAT_STEPS = 4
 # In scaled units, an iterate this large has run away.
@@ -121,8 +121,11 @@ class Loop:
         if verdict is None or verdict is course.verdict_before:
             return False
         course.extra_steps -= 1
-        exact = verdict.error <= EXACT * self._referee.check.tol
-        if exact or course.extra_steps < 0 or not (verdict.unresolved or method.may_sharpen(point)):
+        if (
+            verdict.error == 0
+            or course.extra_steps < 0
+            or not (verdict.unresolved or method.may_sharpen(point))
+        ):
             return True
         method.scaled.goal /= MOST_TIGHTENING
         return False

@@ -27,7 +27,7 @@ NAME = "refinement"
 LINEAR_ROUNDS, NONLINEAR_ROUNDS = 8, 120
 # Corrections that may fail to shrink, as noise does; and rounds in a row that may take x outward by a tenth.
 SETBACKS, ESCAPES, OUTWARD = 3, 3, 1.1
-# A correction that is this share of the last has not shrunk. In the same direction, it shows a slope that is overstated.
+# A correction that is this share of the last has not shrunk. In the same direction, it shows an overstated slope.
 SHRUNK = 0.8
 # Such a correction is lengthened to the sum of its geometric series, up to this factor.
 LONGEST = 1e3

@@ -13,7 +13,7 @@ from linsolve.protocol import UnsuitableBackendError
 from sparsecp.methods.base import Stage, Stalled
 from sparsecp.methods.journal import Journal, LimitReached
 from sparsecp.methods.least_norm import NOT_SHOWN, LeastNorm
-from sparsecp.methods.loop import EXACT, Loop
+from sparsecp.methods.loop import Loop
 from sparsecp.methods.nonlinear.steps import Steps
 from sparsecp.methods.plan import may_retry, plan, retry
 from sparsecp.methods.referee import Referee
@@ -33,7 +33,7 @@ from sparsecp.result import Callback, Result, Status
 from sparsecp.verification import advice
 from sparsecp.verification.infeasibility import Proof, find_proof
 from sparsecp.verification.screening import screened
-from sparsecp.verification.verdict import Check, Verdict, worst_rows
+from sparsecp.verification.verdict import EXACT, Check, Verdict, worst_rows
 
 FAILURES = {
     Stalled: Status.STALLED,

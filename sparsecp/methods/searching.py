@@ -5,7 +5,6 @@ from linsolve.deadline import until
 from linsolve.stopwatch import Stopwatch
 from sparsecp.methods.base import Stalled
 from sparsecp.methods.journal import Journal, LimitReached
-from sparsecp.methods.loop import EXACT
 from sparsecp.methods.referee import MOST_TIGHTENING, NEAR_ROUNDING
 from sparsecp.options import Options
 from sparsecp.problems.arrays import Vector
@@ -14,7 +13,7 @@ from sparsecp.problems.problem import Problem
 from sparsecp.problems.search import Progress, Search
 from sparsecp.result import Status
 from sparsecp.verification.screening import screened
-from sparsecp.verification.verdict import Verdict
+from sparsecp.verification.verdict import EXACT, Verdict
 
 # The method has stalled if so many steps halve neither its merit nor its error; near rounding, the second number.
 PATIENCE, PATIENCE_NEAR_ROUNDING = 30, 3

@@ -26,6 +26,9 @@ from sparsecp.verification.significance import drowned_rows
 from sparsecp.verification.sizes import DataRange, largest_of_kind
 from sparsecp.verification.terms import linear_terms, nonlinear_terms
 
+# An error of this share of tol leaves nothing worth a further step.
+EXACT = 1e-5
+
 
 @dataclass(frozen=True, eq=False)
 class Verdict:

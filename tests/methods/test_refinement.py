@@ -98,8 +98,8 @@ def test_a_slope_that_is_overstated_does_not_end_the_refinement():
 
 
 def test_a_limit_that_comes_before_the_small_ones_have_settled_is_the_status():
-    M = np.array([[2.0, 1], [0, 2]])
-    result = solve(LCP(M, -M @ [1, 1e-18]), [1, 3e-18], max_iter=0)
+    M = np.array([[2.0, 1, 1], [0, 2, 1], [0, 1, 2]])
+    result = solve(LCP(M, -M @ [1, 1e-18, 1e-18]), [1, 3e-18, 2e-18], max_iter=0)
     assert result.status == "iteration_limit" and "settled" in result.message
 
 

@@ -28,10 +28,16 @@ def solved(problem, x0=None, **options):
 @pytest.mark.long
 def test_random_models_get_no_false_verdict_and_nearly_all_are_solved(batch):
     need_module("pyomo")
-    outcomes = {seed: drawn.outcome(drawn.draw(seed)[1]) for seed in range(1150 * batch, 1150 * (batch + 1))}
+    cases = {seed: drawn.draw(seed) for seed in range(1150 * batch, 1150 * (batch + 1))}
+    outcomes = {seed: drawn.outcome(case) for seed, (_, case) in cases.items()}
     assert {seed: word for seed, word in outcomes.items() if word.startswith("FALSE")} == {}
-    counts = Counter(outcomes.values())
-    assert counts["solved"] >= 0.995 * (counts["solved"] + counts["missed"]) and counts["proved"] > 50
+    # Switches are not monotone, and some start where f leads away from the root.
+    switches, others = (
+        Counter(word for seed, word in outcomes.items() if (cases[seed][0] == "switches") == side)
+        for side in (True, False)
+    )
+    assert others["solved"] >= 0.995 * (others["solved"] + others["missed"]) and others["proved"] > 50
+    assert switches["solved"] >= 0.75 * switches.total() and not others["refused"]
 
 
 def rigid_beam(force, length, spring=0.0):

@@ -79,12 +79,6 @@ class ActiveSet(Method[ActivePoint]):
     def may_stop(self, point: ActivePoint) -> bool:
         return point.sides is not None and point is not self._held_back
 
-    def may_sharpen(self, point: ActivePoint) -> bool:
-        scaled = self.scaled
-        return not scaled.strategy.iterative and self.ranks.any(
-            guess_sides(scaled, point.x, point.y) != point.sides
-        )
-
     def point(self, x: Vector, y: Vector, sides: Vector | None) -> ActivePoint:
         return ActivePoint(x, y, self.scaled.largest_residual(x, y), 1.0, sides)
 

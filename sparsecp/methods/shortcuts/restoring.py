@@ -32,8 +32,5 @@ class Restoring(Method[RestoredPoint]):
     def may_stop(self, point: RestoredPoint) -> bool:
         return self._method.may_stop(point.inner)
 
-    def may_sharpen(self, point: RestoredPoint) -> bool:
-        return self._method.may_sharpen(point.inner)
-
     def _restored(self, point: Point) -> RestoredPoint:
         return RestoredPoint(*self._inner.restored(point.x, point.y), point.merit, point.step, point)

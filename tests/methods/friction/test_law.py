@@ -64,7 +64,7 @@ def test_one_factorization_solves_the_unreduced_newton_system(seed):
 def test_the_residuals_of_the_loop_and_of_the_check_are_fclibs(seed):
     scaled = scaled_problem(seed)
     x, y = np.random.default_rng(seed).normal(size=(2, scaled.lower.size))
-    x, cones = scaled.clip(x), scaled._cones
+    x, cones = scaled.clip(x), scaled.cones
     residual = cones.residual(x, y)
     assert scaled.largest_residual(x, y) == pytest.approx(residual.max())
     assert np.linalg.norm(cones.of(residual)) == pytest.approx(
