@@ -1,4 +1,4 @@
-"""Small bodies whose K was printed with few digits, judged against the exact K. None of that uses the solver."""
+"""Small bodies whose K was printed with few digits, or only looks so. None of the answers uses the solver."""
 
 import numpy as np
 from solids import solid
@@ -141,3 +141,62 @@ def rounded_body(rng):
         return np.abs(problem.forces(x) / force - forces).max() / forces.sum() / leeway
 
     return problem, error, solvable, "no equilibrium"
+
+
+def chain(springs):
+    stretch = np.diff(np.eye(len(springs) + 1), axis=0)
+    return stretch.T * springs @ stretch
+
+
+def uniform_beam(elements, bending, length):
+    """With a deflection and a slope at each node."""
+    h, K = length / elements, np.zeros((2 * elements + 2,) * 2)
+    hermite = np.array([[12, 6, -12, 6], [6, 4, -6, 2], [-12, -6, 12, -6], [6, 2, -6, 4]])
+    for first in range(0, 2 * elements, 2):
+        K[first : first + 4, first : first + 4] += bending / h**3 * hermite * np.outer([1, h] * 2, [1, h] * 2)
+    return K
+
+
+def stopped_halfway(K, load, dof, given=None, clamped=(), leeway=1.0):
+    """A stop takes half of the sag at this dof, or stands clear of a load that lifts. K is `given` in another way."""
+    free, stop = np.setdiff1d(np.arange(len(K)), clamped), np.eye(len(K))[:, [dof]]
+    sag, compliance = stop[free, 0] @ np.linalg.solve(K[np.ix_(free, free)], np.c_[load, stop][free])
+    force, moved = max(-sag / 2 / compliance, 0.0), max(sag, sag / 2)
+    problem = sparsecp.from_contact(
+        K if given is None else given, load, stop, abs(sag) / 2, clamped=list(clamped) or None
+    )
+
+    def error(x):
+        errors = (problem.forces(x)[0] - force) * compliance, problem.displacements(x)[dof] - moved
+        return np.abs(errors).max() / abs(sag / 2) / leeway
+
+    return problem, error, True, ""
+
+
+def typed_chain(rng):
+    """Exact springs as a person would type them, held by soft ones."""
+    step = rng.choice([12.5, 25, 125, 500, 5000])
+    K = chain(step * rng.integers(4, 80, rng.integers(2, 12)))
+    sprung = [[0], [-1], [len(K) // 2], [0, -1], range(len(K))][rng.integers(5)]
+    K[sprung, sprung] += rng.choice([0.1, 0.5, 1, 2, 5, 10, 50])
+    return stopped_halfway(K, np.full(len(K), rng.choice([-1.0, 1.0])), 0)
+
+
+def sprung_beam(rng):
+    """An exact beam with a textbook's numbers: on two springs, on a bed, or on a pin and a spring."""
+    elements = rng.choice([2, 4, 6, 10, 16, 20])
+    K = uniform_beam(elements, rng.choice([1750, 2e4, 3e5, 4.2e6, 17.5e6]), rng.choice([2, 3, 4, 5, 8, 12]))
+    up = np.arange(0, len(K), 2)
+    sprung, clamped = [(up[[0, -1]], []), (up, []), (up[-1:], [0])][rng.integers(3)]
+    K[sprung, sprung] += float(f"{K[0, 0] * 10 ** rng.uniform(-6, 0):.0e}")
+    load = rng.choice([-1e3, 1e3]) * np.isin(np.arange(len(K)), up)
+    return stopped_halfway(K, load, elements, clamped=clamped)
+
+
+def rounded_cantilever(rng):
+    """Most entries of a uniform beam may be round, and the rest rounded. It must be right to a tenth, if solved."""
+    elements, digits = rng.choice([5, 10, 20, 50, 100]), rng.integers(4, 10)
+    K = uniform_beam(elements, rng.choice([1e4, 3e5, 2.1e6, 17.5e6]), rng.choice([1.5, 3, 6, 7, 9]))
+    factor, tip = rng.choice([1, 1e-3, 9.80665]), 2 * elements
+    load = -1e3 * np.eye(len(K))[tip]
+    return stopped_halfway(factor * K, load, tip, factor * printed(K, digits), [0, 1], leeway=1e4)

@@ -5,7 +5,7 @@ and nothing else. Finding it is simultaneous Diophantine approximation, by latti
 Lovász, Math. Ann. 261, 1982).
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 import numpy as np
@@ -15,6 +15,8 @@ from sparsecp.problems.arrays import Vector
 EPS, SINGLE = float(np.finfo(float).eps), float(np.finfo(np.float32).eps)
 # Numbers with fewer digits than the first are taken to be round by choice; more than the second cannot be told.
 FEWEST_DIGITS, MOST_DIGITS = 4, 13
+# The relative error of so few digits. A longer step is a common divisor of round numbers.
+LARGEST_ERROR = 0.5 / 10 ** (FEWEST_DIGITS - 1)
 # The digits of 2²⁴, up to which float32 holds every whole number.
 SINGLE_DIGITS = 8
 # The error in a ratio of two numbers that were each read and converted in float64.
@@ -29,10 +31,23 @@ NO_CHANCE = 100.0
 
 @dataclass(frozen=True)
 class Precision:
-    """A bound on the relative rounding. Unless it is `shown`, exact numbers might fit it by chance."""
+    """A bound on the relative rounding. Unless it is `shown`, exact numbers might fit it by chance or design.
+
+    Each of its `grids` may be the true one: the numbers from a start to ten times that are multiples of a step.
+    If the couplings are `rounder` than rounding would leave them, that step may be just the last digit of a spring.
+    """
 
     error: float
     shown: bool
+    grids: tuple[tuple[float, float], ...] = ((1.0, np.inf),)
+    rounder: bool = False
+
+    def bounds(self, values: Vector) -> Vector:
+        """The most by which each of these was rounded."""
+        sizes = np.abs(values)
+        logs = np.log10(np.where(sizes > 0, sizes, 1.0))
+        steps = [step * 10 ** np.floor(logs - np.log10(start) + 1e-6) for start, step in self.grids]
+        return np.minimum(self.error * sizes, np.max(steps, axis=0) / 2 + SINGLE * sizes)
 
 
 def precision(diagonal: Vector, couplings: Vector) -> Precision | None:
@@ -40,7 +55,7 @@ def precision(diagonal: Vector, couplings: Vector) -> Precision | None:
     couplings = _distinct(couplings)
     values = np.concatenate([couplings, _distinct(diagonal)])
     single = bool((np.minimum(values, 1e38).astype(np.float32) == values).all())
-    mantissas, plain = _in_first_decade(values, 10), 2 * SINGLE * single
+    mantissas, found = _in_first_decade(values, 10), [Precision(2 * SINGLE, True)] * single
     # Text may also have been read into float32, which keeps six digits; and any float32 is some longer decimal.
     for digits in range(1, (SINGLE_DIGITS if single else MOST_DIGITS) + 1):
         steps = mantissas * 10.0 ** (digits - 1)
@@ -48,22 +63,35 @@ def precision(diagonal: Vector, couplings: Vector) -> Precision | None:
             steps = np.round(steps).astype(float)
             if digits < FEWEST_DIGITS or _round_by_choice(steps[: couplings.size]):
                 return None
-            plain = max(plain, 0.5 / steps.min())
+            rounder = _rounder_than_chance(steps[: couplings.size])
+            found.append(Precision(0.5 / steps.min(), True, ((1.0, 10.0 ** (1 - digits)),), rounder))
             break
 
     # Even plain decimals may be shorter ones times a short factor.
-    found, chosen = [Precision(plain, True)] if plain else [], np.inf
+    plain, chosen, least = bool(found), np.inf, values.min()
     for base, most in (10, 10.0**MOST_DIGITS), (2, 4 / SINGLE):
-        multiples, shown = _common_step(_in_first_decade(values / np.longdouble(values.min()), base), most)
+        mantissas = _in_first_decade(values / np.longdouble(least), base)
+        multiples, shown = _common_step(mantissas, most)
         if multiples is None:
             continue
         if multiples.max() < 10 ** (FEWEST_DIGITS - 1):
             return None
-        # Where the decades begin is lost, so a last 0 may be no digit.
-        error = 0.5 / np.where(multiples % base, multiples, multiples / base).min()
-        found.append(Precision(error, shown or plain > 0))
-        if shown and base == 10 and _round_by_choice(multiples[: couplings.size]):
-            chosen = error
+        # Where the decades begin is lost. Above that place, the multiples all have a divisor of the base.
+        lasts = {idle: multiples[multiples % idle > 0].max() for idle in (2, 5, 10) if base % idle == 0}
+        steps = multiples / np.max(
+            [np.where(multiples > last, idle, 1) for idle, last in lasts.items()], axis=0
+        )
+        error = 0.5 / steps.min()
+        # A factor of one digit is rather a divisor that typed numbers share.
+        rounder = any(other.rounder and error < 10 * other.error for other in found)
+        one = Precision(min(error, LARGEST_ERROR), shown or plain, rounder=rounder)
+        if base == 10:
+            step = float(least * mantissas[0] / multiples[0])
+            grids = tuple(((last + 1) * step, idle * step) for idle, last in lasts.items())
+            one = replace(one, grids=grids, rounder=rounder or _rounder_than_chance(steps[: couplings.size]))
+            if shown and _round_by_choice(multiples[: couplings.size]):
+                chosen = one.error
+        found += [one] * bool(error <= LARGEST_ERROR or not plain)
     best = max(found, key=lambda one: (one.shown, one.error), default=None)
     # Numbers that are rounded in one base have idle places in the other, on a far finer step.
     return None if best is None or chosen <= best.error <= 10 * chosen else best
@@ -85,9 +113,15 @@ def _are_whole(values: Vector, error: Vector | float) -> Vector:
 
 
 def _round_by_choice(steps: Vector) -> bool:
-    """Rounding fills all places of most entries. Short ones beside a few long sums are exact."""
+    """Rounding fills all places of some entry. If all are short, the long ones on the diagonal are exact sums."""
     unused = 10.0 ** np.maximum(3, np.floor(np.log10(steps) + 1) // 2)
-    return bool(np.sum(steps % unused == 0) > steps.size / 2)
+    return bool(steps.size and (steps % unused == 0).all())
+
+
+def _rounder_than_chance(steps: Vector) -> bool:
+    """One number in g is a multiple of g. Typed ones share twos and fives."""
+    shared = np.gcd.reduce(np.append(steps.astype(np.int64), 10**MOST_DIGITS))
+    return bool(steps.size * np.log(shared) >= np.log(NO_CHANCE))
 
 
 def _common_step(mantissas: Vector, most: float) -> tuple[Vector | None, bool]:

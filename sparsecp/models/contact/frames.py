@@ -15,6 +15,8 @@ from sparsecp.problems.arrays import Matrix, Vector
 LEAST_VOLUME = 1e-6
 # Directions that were printed with four digits are out of true by less than this.
 OUT_OF_TRUE = 5e-4
+# A row of K sums to 0 if it does to this share of its diagonal, which four digits allow.
+CANCELS = 5e-3
 # Inertia must even out the lengths by this factor, to show that they are a lever arm and no weight.
 EVENED_OUT = 2.0
 
@@ -32,7 +34,7 @@ def require_frames(H: Matrix, dimension: int, bodies: Bodies) -> None:
     else:
         errors = _errors(grams, 0)
         if (errors > OUT_OF_TRUE).any():
-            errors *= _on_translations(rows, dofs, counts, grams, bodies.given_K)
+            errors *= _in_solids(dofs, owners, counts, bodies) | _on_nodes(rows, dofs, counts, grams, bodies)
     if (wrong := errors > OUT_OF_TRUE).any():
         raise ValueError(_complaint(int(wrong.argmax()), grams[wrong.argmax()], bodies.coordinates is None))
 
@@ -93,7 +95,19 @@ def _errors_at_nodes(rows: Vector, dofs: Vector, owners: Vector, grams: Vector, 
     return errors - np.sqrt(np.abs(spreads[:, -2]) / np.where(spreads[:, -1] > 0, spreads[:, -1], 1.0))
 
 
-def _on_translations(rows: Vector, dofs: Vector, counts: Vector, grams: Vector, K: Matrix) -> Vector:
+def _in_solids(dofs: Vector, owners: Vector, counts: Vector, bodies: Bodies) -> Vector:
+    """A mask of the contacts whose dofs K shows to be translations, in whatever order they are numbered.
+
+    The row of a translation sums to 0. So does that of a shaft's twist, but a shaft has no positive couplings.
+    Beside a support nothing shows, and a clamped component may have been left out there.
+    """
+    rows = bodies.given_K[dofs]
+    moves = np.abs(rows @ (1.0 * bodies.free)) < CANCELS * bodies.given_K.diagonal()[dofs]
+    solid = np.bincount(row_of_entries(rows), rows.data > 0, dofs.size) > 1
+    return (np.bincount(owners, moves, counts.size) == counts) & (np.bincount(owners, solid, counts.size) > 0)
+
+
+def _on_nodes(rows: Vector, dofs: Vector, counts: Vector, grams: Vector, bodies: Bodies) -> Vector:
     """A mask of the contacts that act on runs of d adjacent dofs, and on each run alike but for a weight."""
     dimension, owners = rows.shape[1], np.repeat(np.arange(counts.size), counts)
     evident = (counts > 0) & (counts % dimension == 0)
@@ -106,18 +120,23 @@ def _on_translations(rows: Vector, dofs: Vector, counts: Vector, grams: Vector, 
     alike = np.abs((units * units[np.searchsorted(owners, owners)]).sum(axis=1)) > 1 - OUT_OF_TRUE
     adjacent = nodes[:, -1] - nodes[:, 0] < dimension
     evident[owners[~(alike & adjacent)]] = False
-    evident[owners[_turns(frames, nodes, K)]] = False
+    evident[owners[_turns(frames, nodes, bodies)]] = False
     return evident
 
 
-def _turns(frames: Vector, nodes: Vector, K: Matrix) -> Vector:
+def _turns(frames: Vector, nodes: Vector, bodies: Bodies) -> Vector:
     """A mask of the runs among whose dofs K shows a rotation: of a wheel, a beam, or the joints of an arm."""
+    K = bodies.given_K
     dimension, part, diagonal = nodes.shape[1], K[nodes.ravel()], K.diagonal()[nodes]
     lengths = (frames**2).sum(axis=1)
     mobility = (frames**2 / np.where(diagonal > 0, diagonal, 1.0)[:, :, None]).sum(axis=1)
     wheel = lengths.max(axis=1) * mobility.min(axis=1) > EVENED_OUT**2 * lengths.min(axis=1) * mobility.max(
         axis=1
     )
+    # A point has one mass in all directions. Two unlike parts under a unit normal are a shoe and its drum.
+    apart, unit = np.ptp(bodies.blocks.of[nodes], axis=1) > 0, np.abs(lengths - 1) < 2 * OUT_OF_TRUE
+    unlike = np.ptp(diagonal, axis=1) > OUT_OF_TRUE * diagonal.max(axis=1)
+    wheel |= apart & unlike & unit[:, 0] & ~unit.all(axis=1)
 
     # A beam does not resist when all its deflections are equal, but all the more when its slopes are.
     row = row_of_entries(part)

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from solids import solid
 
 from sparsecp import from_contact, solve
 
@@ -40,6 +41,34 @@ def test_a_wheel_is_spun_by_friction_at_its_rim(axle):
     clamped = [0] if axle == "clamped" else None
     problem = from_contact(K, [0, -4, 1][dofs], H[:, :1], 0, tangents=H[:, 1:], friction=0.5, clamped=clamped)
     assert problem.displacements(solve(problem).x)[-1] == pytest.approx((1 - 0.1 * 0.5 * 4) / 0.01)
+
+
+@pytest.mark.parametrize("order", ["by node", "by axis", "shuffled"])
+@pytest.mark.parametrize("overlap", [0, 0.1])
+def test_weighted_normals_on_a_solid_are_refused_in_any_numbering(order, overlap):
+    body = solid((3, 2))
+    dofs = np.arange(body.points.size)
+    dofs = {
+        "by node": dofs,
+        "by axis": dofs.reshape(-1, 2).T.ravel(),
+        "shuffled": np.random.default_rng(0).permutation(dofs),
+    }[order]
+    K, floor = body.K.toarray()[np.ix_(dofs, dofs)], np.eye(dofs.size)[dofs][:, body.face(1, 0)]
+    weights = 0.3 * np.eye(4) + overlap * (np.eye(4, k=1) + np.eye(4, k=-1))
+    normals, tangents = floor[:, 1::2] @ weights, floor[:, ::2]
+    with pytest.raises(ValueError, match="times as long"):
+        from_contact(K, 0, normals, 0, tangents=tangents, friction=0.3)
+    problem = from_contact(K, normals @ -np.ones(4), normals, 0, tangents=tangents @ weights, friction=0.3)
+    assert_allclose(problem.forces(solve(problem).x), [[1, 0]] * 4, atol=1e-6)
+
+
+@pytest.mark.parametrize(("inertia", "arm"), [(3, 0.25), (0.5, 0.8), (7, 2)])
+def test_a_shoe_brakes_its_drum(inertia, arm):
+    K = np.diag([1, inertia])
+    problem = from_contact(K, [-2, 5], [[1], [0]], 0, tangents=[[0], [arm]], friction=0.4)
+    assert problem.displacements(solve(problem).x)[1] == pytest.approx((5 - arm * 0.4 * 2) / inertia)
+    with pytest.raises(ValueError, match="times as long"):
+        from_contact(np.diag([1, 1.2]), 0, [[arm], [0]], 0, tangents=[[0], [1]], friction=0.4)
 
 
 def test_the_joints_of_an_arm_are_no_node():

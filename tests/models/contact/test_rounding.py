@@ -7,7 +7,15 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 from drawn import Case, outcome
-from drawn_rounded import printed, rounded_body
+from drawn_rounded import (
+    chain,
+    printed,
+    rounded_body,
+    sprung_beam,
+    stopped_halfway,
+    typed_chain,
+    uniform_beam,
+)
 from numpy.testing import assert_allclose
 from planted import block_diagonal
 from solids import solid
@@ -26,10 +34,7 @@ def quietly(problem):
 
 def bar(springs, digits):
     """A floating bar, as a text file with so many digits holds it."""
-    stretch = np.diff(np.eye(len(springs) + 1), axis=0)
-    return np.vectorize(lambda entry: float(f"{entry:.{digits - 1}e}"))(
-        stretch.T @ np.diag(springs) @ stretch
-    )
+    return printed(chain(springs), digits)
 
 
 @pytest.mark.parametrize("digits", [6, 7, 9, 12])
@@ -149,6 +154,58 @@ def test_a_beam_stays_on_soft_springs(spring):
     clamped = None if spring == "bed" else [0]
     problem = from_contact(K + np.diag(springs), springs * motion, np.eye(34)[:, [32]], 0, clamped=clamped)
     assert_allclose(problem.displacements(quietly(problem).x), motion, atol=1e-3)
+
+
+@pytest.mark.parametrize("model", [typed_chain, sprung_beam])
+def test_exact_round_numbers_keep_their_springs(model):
+    for seed in range(50):
+        case = Case(*model(np.random.default_rng(seed)))
+        assert (case.problem._bodies.given_K != case.problem._bodies.K).nnz == 0
+        assert outcome(case) == "solved"
+
+
+@pytest.mark.parametrize("load", [-1.0, 1.0])
+def test_a_spring_in_the_last_digit_is_neither_deleted_nor_trusted(load):
+    """These springs may be exact, with one of 1 to the ground, or a free bar that was printed with four digits."""
+    problem = from_contact(chain([3217, 4561]) + np.diag([0, 1, 0]), load, np.eye(3, 1), 1)
+    result = solve(problem, max_iter=20)
+    assert result.status not in ("solved", "infeasible") and "cannot be told" in result.message
+    standing = problem.replace(load=-1, gaps=0)
+    assert standing.forces(quietly(standing).x) == pytest.approx(3, rel=1e-3)
+
+
+@pytest.mark.parametrize("factor", [1, 0.4536])
+@pytest.mark.parametrize(("elements", "digits"), [(10, 5), (50, 7), (100, 8)])
+def test_a_cantilever_with_one_rounded_coupling_among_round_ones_is_mended(elements, digits, factor):
+    K, tip = uniform_beam(elements, 6e5, 6), 2 * elements
+    given = factor * printed(K, digits)
+    problem, error, *_ = stopped_halfway(factor * K, -np.eye(len(K))[tip], tip, given, clamped=[0, 1])
+    assert error(quietly(problem).x) < 2e-3
+
+
+@pytest.mark.parametrize("coordinates", [True, False])
+def test_springs_of_a_few_last_digits_hold_a_rounded_block(coordinates):
+    body = solid((7, 7), simplices=True)
+    K, load = body.K.toarray(), np.tile([0, -1.0], len(body.points))
+    K += np.diag(1e-3 * K.max() * body.face(1, 1))
+    corner, points = np.eye(len(K))[:, [1]], body.points if coordinates else None
+    gap = -np.linalg.solve(K, load)[1] / 2
+    exact, rounded = (from_contact(one, load, corner, gap, coordinates=points) for one in (K, printed(K, 4)))
+    assert_allclose(rounded.forces(quietly(rounded).x), exact.forces(quietly(exact).x), rtol=0.1)
+
+
+def test_a_rounded_bar_hangs_on_its_real_spring_alone():
+    K = chain([1e6 / 3] * 40) + np.diag(20 * np.eye(41)[-1])
+    problem, error, *_ = stopped_halfway(K, -np.ones(41), 0, printed(K, 6))
+    assert error(quietly(problem).x) < 1e-2
+
+
+def test_a_clamp_in_a_soft_layer_holds_a_rounded_stiff_body():
+    body = solid((4, 4), young=lambda place: np.where(place[:, 0] < 0.5, 1e-5, 1.0), simplices=True)
+    K, load = body.K.toarray(), np.tile([0, -1.0], len(body.points))
+    held = np.flatnonzero(body.face(0, 0))
+    problem, error, *_ = stopped_halfway(K, load, len(K) - 1, printed(K, 4), clamped=held)
+    assert error(quietly(problem).x) < 1e-2
 
 
 def test_too_few_digits_for_a_slender_beam_are_named():

@@ -5,7 +5,7 @@ where it was put, and may have any size. Rounding has either sign, treats equal 
 digit of the terms |K||t|.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -27,6 +27,8 @@ MANY = 100
 OFTEN = 0.25
 # A mass with a smaller share of its row is less likely than twelve digits that happen to round alike.
 LEAST_MASS = 2e-11
+# Numbers with a larger error than this have at most six digits, and may have been typed.
+TYPED = 5e-7
 # Of a large body, so many rows are read.
 SAMPLE = 2000
 
@@ -47,6 +49,12 @@ def shares(rows: Matrix, motions: Vector, roots: Vector, own_roots: Vector) -> V
     return np.divide(
         sums, abs_of(rows) @ sizes, out=np.zeros(sums.shape), where=np.abs(sums) > ROUNDING * assembled
     )
+
+
+def explained(rows: Matrix, motions: Vector, digits: Precision) -> Vector:
+    """The largest `shares` that the last digits of the terms can leave."""
+    terms = abs_of(rows) @ np.abs(motions)
+    return (with_values(rows, digits.bounds(rows.data)) @ np.abs(motions)) / np.where(terms > 0, terms, 1.0)
 
 
 def sampled_rows(K: Matrix) -> Vector:
@@ -93,9 +101,22 @@ def _from_rows(K: Matrix, dofs: Vector, roots: Vector, free: Vector) -> Evidence
     noise = np.where(np.abs(sums) <= min(SPREAD * pull, COARSEST), sums, 0.0)
     if _is_noise(noise * own, own):
         return Evidence(Precision(min(4 * np.abs(noise).max(), COARSEST), True), translations, True)
-    if digits is None or (np.abs(sums[small]) > digits.error).any():
+    if digits is None:
         return None
-    if not pull and _are_springs(rows, on_diagonal, translations, sums * small):
+    within = np.abs(sums) <= explained(rows, translations, digits)
+    broken, moments = bool(sums[within].any()), _moments(K, read, translations)
+    if np.sum((moments > ROUNDING) & (moments <= digits.error)) > moments.size / 2:
+        return Evidence(replace(digits, shown=True), translations, broken)
+    if not broken and np.sum(moments <= ROUNDING) > moments.size / 2:
+        return None
+    # Real springs must stand clear of all that is put down to rounding, or else they are all springs.
+    forces, real = np.abs(rows @ translations), small & ~within
+    if real.any() and not (
+        digits.shown and broken and forces[real].min() > (1 + ALIKE) * forces[within].max()
+    ):
+        return None
+    small &= within
+    if not pull and _are_springs(rows, on_diagonal, translations, sums * small, ~real.any(axis=1)):
         return None
     if not (digits.shown or pull) and _is_mass(rows, translations, sums, own):
         return None
@@ -104,8 +125,32 @@ def _from_rows(K: Matrix, dofs: Vector, roots: Vector, free: Vector) -> Evidence
     # A bed of springs under most nodes would be under the free ends too.
     bed = np.count_nonzero(sums * small, axis=0) > np.maximum(own.sum(axis=0) / 2, 2)
     if (bed & (own & (sums == 0) & free[read, None]).any(axis=0)).any():
-        digits = Precision(digits.error, True)
-    return Evidence(digits, translations, bool(sums[np.abs(sums) <= digits.error].any()))
+        digits = replace(digits, shown=True)
+    elif pull or sums[within & ~own].any():
+        digits = replace(digits, shown=True)  # no spring to the ground does that
+    elif broken and digits.error > TYPED:
+        if digits.rounder:
+            return None
+        # Anyone may type a chain. Of a solid, such numbers come only from a printer.
+        digits = replace(digits, shown=digits.shown and translations.shape[1] > 1)
+    return Evidence(digits, translations, broken)
+
+
+def _moments(K: Matrix, read: Vector, translations: Vector) -> Vector:
+    """For the rows of a beam's slopes, the share of their terms that is left when it turns rigidly. Else empty.
+
+    An element with the shear stiffness a and the coupling b is 2b/a long. Each slope follows its deflection.
+    """
+    moves = translations.any(axis=1)
+    slopes = read[~moves[read] & moves[read - 1] & (read > 0)]
+    rows = K[slopes]
+    row, columns = row_of_entries(rows), rows.indices
+    if not slopes.size:
+        return np.zeros(0)
+    deflections = slopes[row] - 1
+    shears = np.abs(K[deflections, columns]) * moves[columns] * (columns != deflections)
+    terms = rows.data * ~moves[columns] - 2 * rows.data**2 / np.where(shears > 0, shears, np.inf)
+    return np.abs(np.bincount(row, terms)) / np.bincount(row, np.abs(terms)) / 2
 
 
 def _translations(rows: Matrix, read: Vector, dofs: Vector, roots: Vector) -> tuple[Vector, Vector]:
@@ -131,8 +176,10 @@ def _is_noise(sums: Vector, own: Vector) -> bool:
     return bool(everywhere and -sums[sums < 0].sum() > OFTEN * np.abs(sums).sum())
 
 
-def _are_springs(rows: Matrix, on_diagonal: Vector, translations: Vector, sums: Vector) -> bool:
-    """Whether the diagonal holds something that rounding would not leave. It rounds equal numbers alike."""
+def _are_springs(
+    rows: Matrix, on_diagonal: Vector, translations: Vector, sums: Vector, unsure: Vector
+) -> bool:
+    """Whether the `unsure` rows' diagonal holds what rounding would not leave. It rounds equal numbers alike."""
     # At the end of a chain, the two entries along a translation are one number.
     if sums[with_values(rows, np.ones(rows.nnz)) @ translations == 2].any():
         return True
@@ -140,7 +187,7 @@ def _are_springs(rows: Matrix, on_diagonal: Vector, translations: Vector, sums: 
         np.bincount(row_of_entries(rows), np.abs(rows.data) * ~on_diagonal),
         rows.data[on_diagonal],
     )
-    order = np.argsort(couplings)
+    order = np.flatnonzero(unsure)[np.argsort(couplings[unsure])]
     twins = np.diff(couplings[order]) <= ROUNDING * couplings[order][1:]
     apart = np.abs(np.diff(diagonal[order])) / diagonal[order][1:]
     return bool((twins & (apart > ROUNDING) & (apart < COARSEST)).any())

@@ -63,17 +63,19 @@ def count_free(values: Vector, bounds: Vector, expected: int) -> int:
     return int(gaps.argmax()) + 1 if gaps.any() else 0
 
 
-def aligned(V: Vector, holders: list[Matrix], error: float, energy: float) -> tuple[Vector, list[Vector]]:
+def aligned(
+    V: Vector, holders: list[Matrix], weights: Vector, error: float, energy: float
+) -> tuple[Vector, list[Vector]]:
     """Make the motions that the rows of each holder feel only by this `error` exactly unfelt.
 
     Else the error would hold a body that should turn on its hinge. A real support would store more than the `energy`
-    of the rounding. Each holder takes what those before it left loose.
-    Returns all motions, and the loose ones after each holder.
+    of the rounding. Each holder takes what those before it left loose. The scaling shrinks both motion and error at
+    soft dofs by their `weights`. Returns all motions, and the loose ones after each holder.
     """
     held, loose, rows = V[:, :0], V, sp.csr_array((0, len(V)))
     stages = []
     for holder in holders:
-        sizes = row_maxima(holder.indptr, np.abs(holder.data))
+        sizes = row_maxima(holder.indptr, np.abs(holder.data) * weights[holder.indices])
         holder = sp.csr_array(sp.diags_array(1 / sizes[sizes > 0]) @ holder[np.flatnonzero(sizes)])
         if holder.nnz and loose.size:
             rows = sp.vstack([rows, holder], format="csr")

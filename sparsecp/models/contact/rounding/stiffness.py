@@ -13,6 +13,7 @@ from sparsecp.models.contact.rounding.evidence import (
     COARSEST,
     Evidence,
     evidence,
+    explained,
     sampled_rows,
     shares,
 )
@@ -29,8 +30,12 @@ SHORTEST_LEVER = 3e-3
 MOST_EXACT = 20
 # Conjugate gradients still converge with this shift, and it is far below the elastic eigenvalues of a solid.
 LEAST_SHIFT = 1e-9
+# A spring with a larger share of its row holds the body so firmly that its rounded rotations do not matter.
+SOFT_SPRING = 0.1
 # The share of the work that may hang on a stiffness which could be either a spring or rounding.
 IN_DOUBT = 1e-3
+# The share of the strain energy that the bound on its rounding may reach. The error is then under a tenth.
+UNRESOLVED = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +58,7 @@ class Strains:
 
 @dataclass(frozen=True, eq=False)
 class RoundedBody:
-    """`change` is added to its K, which then does not resist its `free` motions.
+    """With `change`, its K does not resist its `free` motions. That is added only if the rounding is shown.
 
     `loose` has those that its supports allow, and then its contacts too, each with the part of them that is known only
     to `accuracy`. All are scaled to a unit diagonal of K.
@@ -70,11 +75,15 @@ class RoundedBody:
     def decides(self, u: Vector, work: float) -> bool:
         """Whether what is unknown of K matters to its displacements u, along which its forces do this `work`."""
         if not self.precision.shown:
-            return bool(-(u @ (self.change @ u)) > IN_DOUBT * work > 0)
+            return bool(abs(u @ (self.change @ u)) > IN_DOUBT * work > 0)
         K, roots = self.bound.K, np.sqrt(self.bound.K.diagonal())
         strain = u - self.free @ np.linalg.lstsq(self.free, roots * u, rcond=None)[0] / roots
         energy = abs(strain @ (K @ strain + self.change @ strain))
-        return bool(self.bound(strain) > energy > max(IN_DOUBT * work, ROUNDING * np.sum((roots * u) ** 2)))
+        return bool(
+            self.bound(strain) / UNRESOLVED
+            > energy
+            > max(IN_DOUBT * work, ROUNDING * np.sum((roots * u) ** 2))
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,10 +124,10 @@ def without_rounding(
                 rigid = np.zeros((dofs.size, 0)) if modes is None else modes[dofs]
                 found = _Body(part, dofs, roots[dofs], seen, rigid).repaired(~free[dofs], directions)
                 rounded += [found] if found else []
-    if not rounded:
-        return Stiffness(K, [])
-    dofs = np.concatenate([body.dofs for body in rounded])
-    changes = sp.block_diag([body.change for body in rounded], "coo")
+    if not (shown := [body for body in rounded if body.precision.shown]):
+        return Stiffness(K, rounded)
+    dofs = np.concatenate([body.dofs for body in shown])
+    changes = sp.block_diag([body.change for body in shown], "coo")
     change = sp.csr_array((changes.data, (dofs[changes.row], dofs[changes.col])), shape=K.shape)
     return Stiffness(as_matrix(K + change, "K"), rounded)
 
@@ -142,9 +151,17 @@ class _Body:
     """Motions are scaled to a unit diagonal of K here, by its `roots`. `rigid` are those of the coordinates."""
 
     def __init__(self, K: Matrix, dofs: Vector, roots: Vector, seen: Evidence, rigid: Vector) -> None:
-        self.K, self.dofs, self.roots, self.seen, self.rigid = K, dofs, roots, seen, rigid
+        self.dofs, self.roots, self.seen, self.rigid = dofs, roots, seen, rigid
         self.error, self.large = seen.precision.error, dofs.size > LARGEST_FACTORIZED
-        self.axes, self.bound = seen.translations.shape[1], Strains(K, seen.translations, self.error)
+        # What the digits do not explain is a support. The body is mended without its soft springs, which stay.
+        translations, sums = seen.translations, shares(K, seen.translations, roots, roots)
+        real = np.abs(sums) > explained(K, translations, seen.precision)
+        soft = real * translations * (sums > 0) * (sums < SOFT_SPRING)
+        self.sprung = soft.any(axis=1) & (real.sum(axis=1) == 1)
+        self.supported = (real * translations).any(axis=1) & ~self.sprung
+        springs = ((K @ translations) * translations).sum(axis=1) * self.sprung
+        self.K = as_matrix(K - sp.diags_array(springs), "K") if springs.any() else K
+        self.axes, self.bound = translations.shape[1], Strains(self.K, translations, self.error)
 
     def repaired(self, clamped: Vector, directions: Matrix) -> RoundedBody | None:
         """None if there is nothing to mend or to doubt."""
@@ -173,11 +190,13 @@ class _Body:
             return None
 
         V, loose, accuracy = np.hstack([known, vectors[:, :count]]), [], 0.0
-        if count:
+        if count and seen.precision.shown:
             accuracy = min(bounds[:count].max() / abs(values[count]), SHORTEST_LEVER)
-            supports = sp.eye_array(roots.size, format="csr")[np.flatnonzero(clamped)]
+            supports = sp.eye_array(roots.size, format="csr")[np.flatnonzero(clamped | self.sprung)]
             contacts = sp.csr_array((sp.diags_array(1 / roots) @ directions[self.dofs]).T)
-            V, unheld = aligned(V, [supports, contacts], accuracy, bounds[:count].max())
+            moves = seen.translations.any(axis=1)
+            weights = np.where(moves, roots / roots[moves].max(initial=roots.min()), 1.0)
+            V, unheld = aligned(V, [supports, contacts], weights, accuracy, bounds[:count].max())
             loose = [(motions, _beyond(motions, translations)) for motions in unheld if motions.size]
             loose = [pair for pair in loose if pair[1].size]
         change = sp.csr_array(K - self.K + self._annihilating(K, V))
@@ -229,13 +248,14 @@ class _Body:
         """The diagonal takes up what rounding left along each translation, in all rows but those of supports."""
         K, translations = as_matrix((self.K + self.K.T) / 2, "K"), self.seen.translations
         rounding = np.abs(shares(K, translations, self.roots, self.roots))
-        sums = (K @ translations) * translations * (rounding > 0) * (rounding <= self.error)
+        sums = (K @ translations) * translations * (rounding > 0) * ~self.supported[:, None]
         return as_matrix(K - sp.diags_array(sums.sum(axis=1)), "K")
 
     def _free(self, motions: Vector) -> Vector:
         """An orthonormal basis, scaled, of those of these motions that no row resists beyond its rounding."""
         resisted = np.abs(shares(self.K, motions, self.roots, self.roots)).max(axis=0)
-        kept = motions[:, (resisted <= self.error) & motions.any(axis=0)] * self.roots[:, None]
+        loose = (resisted <= self.error) & ~motions[self.supported].any(axis=0)
+        kept = motions[:, loose & motions.any(axis=0)] * self.roots[:, None]
         basis = kept[:, :0]
         for motion in kept.T:
             left = motion - basis @ (basis.T @ motion)
