@@ -91,7 +91,8 @@ def precision(diagonal: Vector, couplings: Vector) -> Precision | None:
             one = replace(one, grids=grids, rounder=rounder or _rounder_than_chance(steps[: couplings.size]))
             if shown and _round_by_choice(multiples[: couplings.size]):
                 chosen = one.error
-        found += [one] * bool(error <= LARGEST_ERROR or not plain)
+        if multiples.min() >= 10 ** (FEWEST_DIGITS - 1) or not plain:
+            found.append(one)
     best = max(found, key=lambda one: (one.shown, one.error), default=None)
     # Numbers that are rounded in one base have idle places in the other, on a far finer step.
     return None if best is None or chosen <= best.error <= 10 * chosen else best

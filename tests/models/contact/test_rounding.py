@@ -208,6 +208,13 @@ def test_a_clamp_in_a_soft_layer_holds_a_rounded_stiff_body():
     assert error(quietly(problem).x) < 1e-2
 
 
+@pytest.mark.parametrize("factor", [1, 9.80665, np.pi])
+def test_a_long_beam_of_four_digits_is_not_solved_for_its_round_entries(factor):
+    K = uniform_beam(100, 6e5, 3)
+    problem, *_ = stopped_halfway(factor * K, -np.eye(202)[200], 200, factor * printed(K, 4), clamped=[0, 1])
+    assert not solve(problem, max_iter=10).success
+
+
 def test_too_few_digits_for_a_slender_beam_are_named():
     result = solve(cantilever(40, 4), max_iter=20)
     assert not result.success and "more digits" in result.message

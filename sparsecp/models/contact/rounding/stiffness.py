@@ -32,8 +32,9 @@ MOST_EXACT = 20
 LEAST_SHIFT = 1e-9
 # A spring with a larger share of its row holds the body so firmly that its rounded rotations do not matter.
 SOFT_SPRING = 0.1
-# The share of the work that may hang on a stiffness which could be either a spring or rounding.
-IN_DOUBT = 1e-3
+# The share of the work that may hang on a stiffness which could be either a spring or rounding: at most the first,
+# and no more than the second times the rounding itself, unless that is as little as a solve leaves.
+IN_DOUBT, MAGNIFIED, NEGLIGIBLE = 1e-3, 20.0, 1e-6
 # The share of the strain energy that the bound on its rounding may reach. The error is then under a tenth.
 UNRESOLVED = 0.25
 
@@ -75,7 +76,8 @@ class RoundedBody:
     def decides(self, u: Vector, work: float) -> bool:
         """Whether what is unknown of K matters to its displacements u, along which its forces do this `work`."""
         if not self.precision.shown:
-            return bool(abs(u @ (self.change @ u)) > IN_DOUBT * work > 0)
+            share = np.clip(MAGNIFIED * self.precision.error, NEGLIGIBLE, IN_DOUBT)
+            return bool(abs(u @ (self.change @ u)) > share * work > 0)
         K, roots = self.bound.K, np.sqrt(self.bound.K.diagonal())
         strain = u - self.free @ np.linalg.lstsq(self.free, roots * u, rcond=None)[0] / roots
         energy = abs(strain @ (K @ strain + self.change @ strain))
