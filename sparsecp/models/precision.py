@@ -77,7 +77,9 @@ def precision(diagonal: Vector, couplings: Vector) -> Precision | None:
         if multiples.max() < 10 ** (FEWEST_DIGITS - 1):
             return None
         # Where the decades begin is lost. Above that place, the multiples all have a divisor of the base.
-        lasts = {idle: multiples[multiples % idle > 0].max() for idle in (2, 5, 10) if base % idle == 0}
+        lasts = {
+            idle: multiples[multiples % idle > 0].max(initial=0) for idle in (2, 5, 10) if base % idle == 0
+        }
         steps = multiples / np.max(
             [np.where(multiples > last, idle, 1) for idle, last in lasts.items()], axis=0
         )

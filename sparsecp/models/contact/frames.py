@@ -102,7 +102,7 @@ def _in_solids(dofs: Vector, owners: Vector, counts: Vector, bodies: Bodies) -> 
     Beside a support nothing shows, and a clamped component may have been left out there.
     """
     rows = bodies.given_K[dofs]
-    moves = np.abs(rows @ (1.0 * bodies.free)) < CANCELS * bodies.given_K.diagonal()[dofs]
+    moves = abs(np.asarray(rows @ (1.0 * bodies.free))) < CANCELS * bodies.given_K.diagonal()[dofs]
     solid = np.bincount(row_of_entries(rows), rows.data > 0, dofs.size) > 1
     return (np.bincount(owners, moves, counts.size) == counts) & (np.bincount(owners, solid, counts.size) > 0)
 

@@ -116,7 +116,7 @@ def _from_rows(K: Matrix, dofs: Vector, roots: Vector, free: Vector) -> Evidence
     ):
         return None
     small &= within
-    if not pull and _are_springs(rows, on_diagonal, translations, sums * small, ~real.any(axis=1)):
+    if not pull and _are_springs(rows, on_diagonal, translations, sums * small, real.sum(axis=1) == 0):
         return None
     if not (digits.shown or pull) and _is_mass(rows, translations, sums, own):
         return None
@@ -124,10 +124,10 @@ def _from_rows(K: Matrix, dofs: Vector, roots: Vector, free: Vector) -> Evidence
         return None  # supports hold it every way, and nothing speaks of rounding
     # A bed of springs under most nodes would be under the free ends too.
     bed = np.count_nonzero(sums * small, axis=0) > np.maximum(own.sum(axis=0) / 2, 2)
-    if (bed & (own & (sums == 0) & free[read, None]).any(axis=0)).any():
-        digits = replace(digits, shown=True)
-    elif pull or sums[within & ~own].any():
+    if pull or sums[within & ~own].any():
         digits = replace(digits, shown=True)  # no spring to the ground does that
+    elif (bed & (own & (sums == 0) & free[read, None]).any(axis=0)).any():
+        digits = replace(digits, shown=not (digits.rounder and digits.error > TYPED))
     elif broken and digits.error > TYPED:
         if digits.rounder:
             return None
@@ -141,7 +141,7 @@ def _moments(K: Matrix, read: Vector, translations: Vector) -> Vector:
 
     An element with the shear stiffness a and the coupling b is 2b/a long. Each slope follows its deflection.
     """
-    moves = translations.any(axis=1)
+    moves: Vector = translations.sum(axis=1) > 0
     slopes = read[~moves[read] & moves[read - 1] & (read > 0)]
     rows = K[slopes]
     row, columns = row_of_entries(rows), rows.indices
