@@ -42,6 +42,10 @@ class Precision:
     grids: tuple[tuple[float, float], ...] = ((1.0, np.inf),)
     rounder: bool = False
 
+    def confirmed(self) -> "Precision":
+        """Once other evidence shows the rounding. A step that fitted by chance tells only its order."""
+        return self if self.shown else Precision(min(10 * self.error, LARGEST_ERROR), True)
+
     def bounds(self, values: Vector) -> Vector:
         """The most by which each of these was rounded."""
         sizes = np.abs(values)
@@ -122,9 +126,9 @@ def _round_by_choice(steps: Vector) -> bool:
 
 
 def _rounder_than_chance(steps: Vector) -> bool:
-    """One number in g is a multiple of g. Typed ones share twos and fives."""
+    """One number in g is a multiple of g. Typed ones share twos and fives, and are short."""
     shared = np.gcd.reduce(np.append(steps.astype(np.int64), 10**MOST_DIGITS))
-    return bool(steps.size * np.log(shared) >= np.log(NO_CHANCE))
+    return bool(steps.size * np.log(shared) >= np.log(max(NO_CHANCE, np.sqrt(steps.max(initial=0)))))
 
 
 def _common_step(mantissas: Vector, most: float) -> tuple[Vector | None, bool]:

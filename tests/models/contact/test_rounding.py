@@ -66,6 +66,11 @@ def test_rounded_bodies_behave_as_exact_ones():
     assert outcomes.keys() == {"solved", "proved"}
 
 
+@pytest.mark.parametrize("seed", [105, 11253, 20929, 21375])
+def test_digits_that_mislead_by_chance_give_no_false_verdict(seed):
+    assert "FALSE" not in outcome(Case(*rounded_body(np.random.default_rng(seed))))
+
+
 @pytest.mark.filterwarnings("ignore:.*drift freely")
 @pytest.mark.parametrize("coordinates", [True, False])
 @pytest.mark.parametrize(("cells", "digits"), [((13, 13), 4), ((4, 4, 4), 7)])

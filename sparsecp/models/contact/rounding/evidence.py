@@ -106,7 +106,7 @@ def _from_rows(K: Matrix, dofs: Vector, roots: Vector, free: Vector) -> Evidence
     within = np.abs(sums) <= explained(rows, translations, digits)
     broken, moments = bool(sums[within].any()), _moments(K, read, translations)
     if np.sum((moments > ROUNDING) & (moments <= digits.error)) > moments.size / 2:
-        return Evidence(replace(digits, shown=True), translations, broken)
+        return Evidence(digits.confirmed(), translations, broken)
     if not broken and np.sum(moments <= ROUNDING) > moments.size / 2:
         return None
     # Real springs must stand clear of all that is put down to rounding, or else they are all springs.
@@ -125,9 +125,10 @@ def _from_rows(K: Matrix, dofs: Vector, roots: Vector, free: Vector) -> Evidence
     # A bed of springs under most nodes would be under the free ends too.
     bed = np.count_nonzero(sums * small, axis=0) > np.maximum(own.sum(axis=0) / 2, 2)
     if pull or sums[within & ~own].any():
-        digits = replace(digits, shown=True)  # no spring to the ground does that
+        digits = digits.confirmed()  # no spring to the ground does that
     elif (bed & (own & (sums == 0) & free[read, None]).any(axis=0)).any():
-        digits = replace(digits, shown=not (digits.rounder and digits.error > TYPED))
+        typed = digits.rounder and digits.error > TYPED
+        digits = replace(digits, shown=False) if typed else digits.confirmed()
     elif broken and digits.error > TYPED:
         if digits.rounder:
             return None
