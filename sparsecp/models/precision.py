@@ -101,7 +101,11 @@ def precision(diagonal: Vector, couplings: Vector) -> Precision | None:
             found.append(one)
     best = max(found, key=lambda one: (one.shown, one.error), default=None)
     # Numbers that are rounded in one base have idle places in the other, on a far finer step.
-    return None if best is None or chosen <= best.error <= 10 * chosen else best
+    if best is None or chosen <= best.error <= 10 * chosen:
+        return None
+    # Two or three numbers may fit both bases about as well. The longer step bounds either.
+    longest = max((one for one in found if one.error <= 10 * best.error), key=lambda one: one.error)
+    return replace(longest, shown=best.shown)
 
 
 def _distinct(values: Vector) -> Vector:

@@ -66,7 +66,7 @@ def test_rounded_bodies_behave_as_exact_ones():
     assert outcomes.keys() == {"solved", "proved"}
 
 
-@pytest.mark.parametrize("seed", [105, 11253, 20929, 21375])
+@pytest.mark.parametrize("seed", [105, 11253, 20929, 21375, 31284])
 def test_digits_that_mislead_by_chance_give_no_false_verdict(seed):
     assert "FALSE" not in outcome(Case(*rounded_body(np.random.default_rng(seed))))
 
