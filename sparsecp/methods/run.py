@@ -68,7 +68,6 @@ class Run:
         self._failures: list[tuple[str, Exception]] = []
         self._proof: Proof | None = None
         self._searched: list[ScaledProblem] = []  # the forms in which a proof was sought
-        self._settled = False  # whether the solve came to its own end with a solution
         self.cautions: list[str] = []
         self.cut_short = False  # whether it was stopped in the middle of some work
 
@@ -76,7 +75,6 @@ class Run:
         try:
             with until(self._journal.deadline), self._model.ranks.interruptible():
                 status, cause = self._solve(x0)
-                self._settled = status is Status.SOLVED
         except OutOfTime as late:
             status, cause, self.cut_short = Status.TIME_LIMIT, self._journal.out_of_time(str(late)), True
         except LimitReached as limit:
@@ -85,13 +83,9 @@ class Run:
             status, cause = Status.EVALUATION_ERROR, str(error)
         except KeyboardInterrupt as interrupt:
             status, cause, self.cut_short = Status.INTERRUPTED, name_of(interrupt), True
+        unfinished = status is not Status.SOLVED
         verdict, status, cause = self._closed(x0, status, cause)
-        if (
-            verdict.solved
-            and not self._settled
-            and verdict.error > EXACT * self._options.tol
-            and self._refines()
-        ):
+        if unfinished and verdict.solved and verdict.error > EXACT * self._options.tol and self._refines():
             verdict = replace(verdict, objection=Objection("not every component has settled", np.inf))
         if (
             self._evaluations

@@ -55,9 +55,8 @@ class DataRange:
         reach = np.minimum(
             terms.magnitudes(variables) + terms.loads, self._in_rows(self.largest, self.largest)
         )
-        if (
-            self._strict and terms.start is not None
-        ):  # a nonlinear row may be any amount smaller than the others
+        # A nonlinear row may be any amount smaller than the others.
+        if self._strict and terms.start is not None:
             reach = np.where(terms.loads > 0, np.minimum(reach, LEEWAY * terms.sizes), reach)
         borrowed = np.where(terms.loads > ROUNDING * reach, 0.0, self._in_rows(self._usual, self._least))
         deserved = np.minimum(LEEWAY * np.maximum(borrowed, terms.sizes), self.ceiling)

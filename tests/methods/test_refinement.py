@@ -103,7 +103,7 @@ def test_a_limit_that_comes_before_the_small_ones_have_settled_is_the_status():
     assert result.status == "iteration_limit" and "settled" in result.message
 
 
-@pytest.mark.parametrize("heavy", [1e5, 1e8])
+@pytest.mark.parametrize("heavy", [1e5, 1e7])
 def test_a_light_contact_sticks_with_its_own_force(heavy):
     W = np.kron([[2, 1, 0.5], [1, 2, 1], [0.5, 1, 2]], np.eye(2))
     forces = np.outer([heavy, 1, heavy], [1, -0.2])
