@@ -20,19 +20,21 @@ from sparsecp.preparation.equilibration import Equilibration
 from sparsecp.preparation.scaled import ScaledProblem
 from sparsecp.problems.arrays import ROUNDING, Vector
 from sparsecp.problems.linearized import Linearized
-from sparsecp.verification.verdict import Check, Verdict
+from sparsecp.verification.verdict import EXACT, Check, Verdict
 
 NAME = "refinement"
 # A round of a linear problem gains many digits. Far above a multiple or tiny root, Newton's method gains one bit.
 LINEAR_ROUNDS, NONLINEAR_ROUNDS = 8, 120
 # Corrections that may fail to shrink, as noise does; and rounds in a row that may take x outward by a tenth.
 SETBACKS, ESCAPES, OUTWARD = 3, 3, 1.1
-# A correction that is this share of the last has not shrunk. In the same direction, it shows an overstated slope.
+# A correction that is this share of the last has not shrunk. In all that moves, it shows a wrong slope.
 SHRUNK = 0.8
-# Such a correction is lengthened to the sum of its geometric series, up to this factor.
+# Such a correction is scaled to the sum of its geometric series, up to this factor.
 LONGEST = 1e3
 # A correction is known to this share of its largest entry.
 RESOLVED = 1e-12
+# An error of this many roundings is worth a path.
+CLEAR = 10.0
 # A force this many times the errors holds its variable as well as any larger one, and leaves the errors their digits.
 FIRM = 1e3
 
@@ -49,6 +51,7 @@ class Refinement:
     def solutions(self, verdict: Verdict) -> Iterator[Verdict]:
         """Ever better ones, from a point that passes or nearly. Raises `Stalled` if they prove to be none."""
         linear, setbacks, escapes, last = self._scaled.linear, 0, 0, np.zeros(verdict.x.size)
+        slight = self._check.tol
         for _ in range(LINEAR_ROUNDS if linear else NONLINEAR_ROUNDS):
             equilibration = verdict.equilibration
             if verdict.error == 0 or equilibration is None or setbacks > SETBACKS:
@@ -60,7 +63,7 @@ class Refinement:
             if step is None:
                 return
             x = self._moved(verdict, equilibration, step)
-            moved = np.abs(x - verdict.x) > self._check.tol * np.abs(x)
+            moved = np.abs(x - verdict.x) > slight * np.abs(x)
             settled = whole and not self._ranks.any(moved)
             if settled and verdict.solved:
                 # So slight a correction is not worth a call of the user's f.
@@ -74,11 +77,16 @@ class Refinement:
             shares = (step / last)[moved & (last != 0)]
             least, most, last = self._ranks.min(shares), self._ranks.max(shares), step
             setbacks += least < -SHRUNK
-            if not linear and SHRUNK < least <= most < 1 and 1 - least < 2 * (1 - most):
-                x = self._moved(
-                    verdict, equilibration, step * np.where(moved, min(1 / (1 - least), LONGEST), 1)
-                )
-                last = 0 * step
+            if (
+                not linear
+                and SHRUNK < abs(least)
+                and most < 1
+                and least <= most
+                and 1 - least < 2 * (1 - most)
+            ):
+                # Such a Jacobian may also hide what a slight move of one variable does to another.
+                x = self._moved(verdict, equilibration, step * min(1 / (1 - least), LONGEST))
+                last, slight = 0 * step, EXACT * self._check.tol
             verdict = self._judged(x) if linear else self._best_of(x, moved, verdict.x)
             self._journal.enter(NAME, verdict.residual, verdict.error, 1.0, verdict.x.copy)
             if verdict.solved:
@@ -126,21 +134,42 @@ class Refinement:
         own = np.maximum(largest, sizes)
         magnified = own * groups.subproblems.largest(np.where(sizes > 0, sizes / own, 0.0))
         step = self._steps.correction(Linearized(problem, x, errors + reactions, J), magnified, by_path=False)
+        # Not the noise of a row whose terms vanish, which is about as large as they are.
         visible = rows * np.abs(errors) > ROUNDING * largest
+        visible |= (verdict.errors > CLEAR * ROUNDING) & (verdict.errors < np.sqrt(ROUNDING))
         if step is not None or not self._ranks.any(visible):
             return step, True
 
-        # As when a linear program must pivot. The worse kind of rows is mended, and the other makes way for that: by as
-        # much as it takes to bring the variables of those rows to their bounds, or else by its own size.
-        worse = groups.kinds.largest(verdict.errors * visible) >= groups.across(verdict.errors * visible)
         distances = np.where(errors > 0, x - problem.lower, problem.upper - x) / columns
-        distances = groups.across(np.where((errors != 0) & (distances < np.inf), distances, 0.0))
-        sizes = np.where(worse, sizes, np.where(distances > 0, distances, largest))
-        firm = np.where(sizes > 0, FIRM * sizes / rows, np.inf)
-        tangent = Linearized(problem, x, errors * worse + np.clip(reactions, -firm, firm), J)
-        step = self._steps.correction(tangent, sizes, by_path=True)
-        if (
-            step is None and scaled.linear and problem.n <= LARGEST_PIVOTED
-        ):  # where all other methods are cheap
+
+        def by_path(mended: Vector) -> tuple[Vector | None, bool]:
+            """As when a linear program must pivot. The worse kind of rows is mended, and the other makes way.
+
+            It moves by as much as brings the variables of those rows to their bounds, or else by its own size.
+            """
+            ranking = verdict.errors * (mended & visible)
+            worse = groups.kinds.largest(ranking) >= groups.across(ranking)
+            left = errors * (mended & worse)
+            ways = groups.across(np.where((left != 0) & (distances < np.inf), distances, 0.0))
+            units = np.where(
+                worse, groups.kinds.largest(rows * np.abs(left)), np.where(ways > 0, ways, largest)
+            )
+            firm = np.where(units > 0, FIRM * units / rows, np.inf)
+            tangent = Linearized(problem, x, left + np.clip(reactions, -firm, firm), J)
+            return self._steps.correction(tangent, units, by_path=True), not self._ranks.any(
+                visible & (left == 0)
+            )
+
+        # Rows whose sign no bound could take up may contradict each other within tol, as rounded supplies do. The
+        # others can always be mended, if the problem is monotone.
+        small, gaps = problem.n <= LARGEST_PIVOTED, distances < np.inf
+        if (small or not verdict.solved) and self._ranks.any(visible & ~gaps):
+            step, whole = by_path(errors != 0)
+            if step is not None:
+                return step, whole
+        if not self._ranks.any(visible & gaps):
+            return None, True
+        step, whole = by_path(gaps)
+        if step is None and scaled.linear and small:  # where all other methods are cheap
             raise Stalled("its last errors could not be corrected")
-        return step, not self._ranks.any(visible & ~worse)
+        return step, whole

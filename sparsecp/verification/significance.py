@@ -7,6 +7,8 @@ from sparsecp.verification.terms import Terms
 
 # Rounding hides nothing up to the first share of the data, and drowns them from the second.
 HARMLESS, DROWNED = 1e-7, 1e-3
+# The error of a Jacobian that comes from finite differences.
+DIFFERENCED = 1e-7
 
 
 def drowned_rows(terms: Terms, data: Vector, binding: Vector, reactions: Vector) -> Vector:
@@ -26,7 +28,9 @@ def drowned_rows(terms: Terms, data: Vector, binding: Vector, reactions: Vector)
         data = data * (data > ROUNDING * np.minimum(implied, groups.kinds.largest(terms.data)))
     if terms.start is None:
         seen = seen * (data > 0)
-    else:  # a tangent's constants are themselves lost in the rounding of its terms
+    else:  # a tangent's constants are no better known than its terms
+        known = terms.data * (binding & (terms.loads > DIFFERENCED * terms.products))
+        seen = np.minimum(seen, np.maximum(groups.kinds.largest(known), implied))
         seen = np.where(
             (data == 0) & (implied > 0), implied, np.maximum(seen, groups.kinds.largest(terms.start))
         )

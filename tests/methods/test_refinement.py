@@ -109,3 +109,14 @@ def test_a_light_contact_sticks_with_its_own_force(heavy):
     forces = np.outer([heavy, 1, heavy], [1, -0.2])
     problem = FrictionProblem(W, -W @ forces.ravel(), 0.5, dimension=2)
     assert_allclose(problem.forces(solve(problem).x), forces, rtol=1e-5)
+
+
+@pytest.mark.parametrize("digits", [10, 12, 14])
+def test_amounts_that_add_up_only_to_their_digits_are_solved(digits):
+    """Two depots of 35 serve three shops, the first from one and the last from the other."""
+    A = np.r_[np.kron(np.eye(2), np.ones(3)), np.kron(np.ones(2), np.eye(3))]
+    amounts = np.r_[35, 35, [round(70 / 3, digits - 2)] * 3]
+    problem = from_qp(None, [1, 2, 4, 4, 2, 1], A, amounts, amounts, x_lower=0)
+    result = solve(problem)
+    assert result.success
+    assert_allclose(problem.primal(result.x), np.array([2, 1, 0, 0, 1, 2]) * 35 / 3, atol=1e-7)
