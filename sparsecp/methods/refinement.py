@@ -47,6 +47,8 @@ class Refinement:
     def __init__(self, scaled: ScaledProblem, check: Check, steps: Steps, journal: Journal) -> None:
         self._scaled, self._check, self._steps, self._journal = scaled, check, steps, journal
         self._problem, self._ranks, self._region = scaled.problem, scaled.ranks, scaled.model.region
+        # Whether other methods are so cheap that they should be tried, if this one fails.
+        self._insists = scaled.linear and self._problem.n <= LARGEST_PIVOTED
 
     def solutions(self, verdict: Verdict) -> Iterator[Verdict]:
         """Ever better ones, from a point that passes or nearly. Raises `Stalled` if they prove to be none."""
@@ -54,8 +56,10 @@ class Refinement:
         slight = self._check.tol
         for _ in range(LINEAR_ROUNDS if linear else NONLINEAR_ROUNDS):
             equilibration = verdict.equilibration
-            if verdict.error == 0 or equilibration is None or setbacks > SETBACKS:
+            if verdict.error == 0 or equilibration is None:
                 return
+            if setbacks > SETBACKS:
+                break
             try:
                 step, whole = self._correction(verdict, equilibration)
             except LinearSolverError:
@@ -77,13 +81,8 @@ class Refinement:
             shares = (step / last)[moved & (last != 0)]
             least, most, last = self._ranks.min(shares), self._ranks.max(shares), step
             setbacks += least < -SHRUNK
-            if (
-                not linear
-                and SHRUNK < abs(least)
-                and most < 1
-                and least <= most
-                and 1 - least < 2 * (1 - most)
-            ):
+            geometric = least <= most < 1 and 1 - least < 2 * (1 - most)
+            if geometric and abs(least) > SHRUNK and not linear:
                 # Such a Jacobian may also hide what a slight move of one variable does to another.
                 x = self._moved(verdict, equilibration, step * min(1 / (1 - least), LONGEST))
                 last, slight = 0 * step, EXACT * self._check.tol
@@ -93,7 +92,7 @@ class Refinement:
                 yield verdict
             if settled:
                 return
-        if not linear:
+        if (self._insists and self._ranks.any(_clear(verdict))) if linear else setbacks <= SETBACKS:
             raise Stalled("its corrections did not settle")
 
     def _judged(self, x: Vector) -> Verdict:
@@ -134,9 +133,8 @@ class Refinement:
         own = np.maximum(largest, sizes)
         magnified = own * groups.subproblems.largest(np.where(sizes > 0, sizes / own, 0.0))
         step = self._steps.correction(Linearized(problem, x, errors + reactions, J), magnified, by_path=False)
-        # Not the noise of a row whose terms vanish, which is about as large as they are.
         visible = rows * np.abs(errors) > ROUNDING * largest
-        visible |= (verdict.errors > CLEAR * ROUNDING) & (verdict.errors < np.sqrt(ROUNDING))
+        visible |= _clear(verdict)
         if step is not None or not self._ranks.any(visible):
             return step, True
 
@@ -170,6 +168,11 @@ class Refinement:
         if not self._ranks.any(visible & gaps):
             return None, True
         step, whole = by_path(gaps)
-        if step is None and scaled.linear and small:  # where all other methods are cheap
+        if step is None and self._insists:
             raise Stalled("its last errors could not be corrected")
         return step, whole
+
+
+def _clear(verdict: Verdict) -> Vector:
+    """The errors that are neither rounding, nor the noise of a row whose terms vanish, which is as large as those."""
+    return (verdict.errors > CLEAR * ROUNDING) & (verdict.errors < np.sqrt(ROUNDING))

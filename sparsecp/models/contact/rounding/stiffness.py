@@ -34,7 +34,7 @@ LEAST_SHIFT = 1e-9
 SOFT_SPRING = 0.1
 # The share of the work that may hang on a stiffness which could be either a spring or rounding: at most the first,
 # and no more than the second times the rounding itself, unless that is as little as a solve leaves.
-IN_DOUBT, MAGNIFIED, NEGLIGIBLE = 1e-3, 20.0, 1e-6
+IN_DOUBT, MAGNIFIED, NEGLIGIBLE = 1e-3, 5.0, 1e-6
 # The share of the strain energy that the bound on its rounding may reach. The error is then under a tenth.
 UNRESOLVED = 0.25
 
