@@ -24,7 +24,9 @@ class UncondensedModel(ConstrainedModel[Uncondensed], ContactModel[Uncondensed])
         return self.problem._terms
 
     def objection(self, x: Vector, y: Vector, tol: float) -> Objection | None:
-        return self._imbalance(x, y, tol) or self._left_to_rounding(x, y)
+        return (
+            self._imbalance(x, y, tol) or self._blurred_by_rotation(x, y, tol) or self._left_to_rounding(x, y)
+        )
 
     def _imbalance(self, x: Vector, y: Vector, tol: float) -> Objection | None:
         """Against the forces that really act. The terms of Ku are far larger in a body that is pushed or bent."""
@@ -48,6 +50,26 @@ class UncondensedModel(ConstrainedModel[Uncondensed], ContactModel[Uncondensed])
         return Objection(
             f"the forces at {self.name(worst)} are out of balance by {errors[worst]:.1e}", excesses[worst]
         )
+
+    def _blurred_by_rotation(self, x: Vector, y: Vector, tol: float) -> Objection | None:
+        """An axis that joins a stiff body to one that travels far has terms, and a rounding, that neither has."""
+        problem, dofs = self.problem, self.constraints.variables
+        if problem._axes.Q is None:
+            return None
+        reactions = self.region.reaction(x, y)
+        errors = (y - reactions)[:dofs]
+        allowed = tol * self.ranks.largest(np.r_[problem.q[:dofs], reactions[:dofs], x[dofs:]])
+        if self.ranks.largest(errors) <= allowed:
+            return None
+        excused = np.abs(errors) <= ROUNDING * self.ranks.magnitudes(problem.M)(np.abs(x))[:dofs]
+        errors = np.abs(problem._axes.outward(errors * excused))
+        terms = self.ranks.magnitudes(problem._bodies.K)(np.abs(problem.displacements(x)))
+        excesses = errors / np.maximum(allowed, OWN_LEEWAY * ROUNDING * terms.max())
+        worst = int(np.nan_to_num(excesses).argmax())
+        if not excesses[worst] > 1:
+            return None
+        reason = f"the forces at {self.name(worst)} are out of balance by {errors[worst]:.1e}"
+        return Objection(reason, excesses[worst], 'Try form="mixed".')
 
     def _left_to_rounding(self, x: Vector, y: Vector) -> Objection | None:
         """Where the rounding could not be taken out of K, the answer must not rest on it."""

@@ -3,6 +3,7 @@
 import warnings
 from collections import Counter
 
+import drawn
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -332,3 +333,14 @@ def test_a_renumbered_triangle_is_mirrored():
     with pytest.warns(UserWarning, match="mirrored"):
         problem = from_contact(np.triu(K)[order][:, order], 1, np.eye(3, 1), 1)
     assert_allclose(problem.displacements(solve(problem).x), [2, 1.5, 1.5])
+
+
+def test_a_beam_whose_few_numbers_fit_a_finer_step_by_chance_still_flies_off():
+    problem, _, solvable, _ = rounded_body(np.random.default_rng(3671))
+    assert not solvable and not solve(problem).success
+
+
+def test_the_rounding_of_a_far_body_does_not_pass_into_a_stiff_one():
+    """An open contact joins a stiff chain to a slack one, which moves 1e12 times as far."""
+    case = drawn.contact(np.random.default_rng(47555))
+    assert case.problem.form == "bounds" and drawn.outcome(case) != "FALSE solved"

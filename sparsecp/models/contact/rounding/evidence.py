@@ -103,7 +103,9 @@ def _from_rows(K: Matrix, dofs: Vector, roots: Vector, free: Vector) -> Evidence
         return Evidence(Precision(min(4 * np.abs(noise).max(), COARSEST), True), translations, True)
     if digits is None:
         return None
-    within = np.abs(sums) <= explained(rows, translations, digits)
+    ends = own & (sums == 0) & free[read, None]
+    telling = digits.error <= TYPED and _spares_the_ends(sums * small, own, ends)
+    within = np.abs(sums) <= explained(rows, translations, digits.confirmed() if telling else digits)
     broken, moments = bool(sums[within].any()), _moments(K, read, translations)
     if np.sum((moments > ROUNDING) & (moments <= digits.error)) > moments.size / 2:
         return Evidence(digits.confirmed(), translations, broken)
@@ -122,11 +124,9 @@ def _from_rows(K: Matrix, dofs: Vector, roots: Vector, free: Vector) -> Evidence
         return None
     if not digits.shown and (own & ~small).any(axis=0).all() and own.size and not sums[small].any():
         return None  # supports hold it every way, and nothing speaks of rounding
-    # A bed of springs under most nodes would be under the free ends too.
-    bed = np.count_nonzero(sums * small, axis=0) > np.maximum(own.sum(axis=0) / 2, 2)
     if pull or sums[within & ~own].any():
         digits = digits.confirmed()  # no spring to the ground does that
-    elif (bed & (own & (sums == 0) & free[read, None]).any(axis=0)).any():
+    elif _spares_the_ends(sums * small, own, ends):
         typed = digits.rounder and digits.error > TYPED
         digits = replace(digits, shown=False) if typed else digits.confirmed()
     elif broken and digits.error > TYPED:
@@ -135,6 +135,12 @@ def _from_rows(K: Matrix, dofs: Vector, roots: Vector, free: Vector) -> Evidence
         # Anyone may type a chain. Of a solid, such numbers come only from a printer.
         digits = replace(digits, shown=digits.shown and translations.shape[1] > 1)
     return Evidence(digits, translations, broken)
+
+
+def _spares_the_ends(sums: Vector, own: Vector, ends: Vector) -> bool:
+    """A bed of springs under most nodes would be under the free `ends` too."""
+    bed = np.count_nonzero(sums, axis=0) > np.maximum(own.sum(axis=0) / 2, 2)
+    return bool((bed & ends.any(axis=0)).any())
 
 
 def _moments(K: Matrix, read: Vector, translations: Vector) -> Vector:
