@@ -52,7 +52,7 @@ def siconos(data, file):
     return sparsecp.read(data / "siconos-lcp" / file, format=f"siconos-{SICONOS[file]['kind']}")
 
 
-def test_all_solvable_siconos_problems_but_at_most_one_are_solved(data):
+def test_all_solvable_siconos_problems_are_solved(data):
     unsolved = {}
     for file, row in SICONOS.items():
         if row["solvable"] != "yes":
@@ -68,7 +68,7 @@ def test_all_solvable_siconos_problems_but_at_most_one_are_solved(data):
             assert problem.objective(result.x) == pytest.approx(float(row["objective"]), rel=1e-6, abs=0), (
                 file
             )
-    assert len(unsolved) <= 1, unsolved
+    assert not unsolved
 
 
 def test_the_infeasible_siconos_problem_is_proved_so(data):

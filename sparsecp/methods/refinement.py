@@ -174,5 +174,10 @@ class Refinement:
 
 
 def _clear(verdict: Verdict) -> Vector:
-    """The errors that are neither rounding, nor the noise of a row whose terms vanish, which is as large as those."""
-    return (verdict.errors > CLEAR * ROUNDING) & (verdict.errors < np.sqrt(ROUNDING))
+    """The errors that are more than rounding, in rows whose terms are more than the noise of the others."""
+    equilibration, errors = verdict.equilibration, verdict.errors
+    if equilibration is None:
+        return np.zeros(verdict.x.size, dtype=bool)
+    noise = ROUNDING * equilibration.groups.across(np.abs(verdict.x) / equilibration.columns)
+    real = equilibration.rows * np.abs(verdict.y) > errors * noise
+    return real & (errors > CLEAR * ROUNDING) & (errors < np.sqrt(ROUNDING))
